@@ -1,0 +1,17 @@
+from . import datasets as datasets
+from . import dsp as dsp
+from . import evaluation as evaluation
+from . import pipelines as pipelines
+from . import plotting as plotting
+from ._version import __version__ as __version__
+from .core._epochs import Epochs as Epochs
+from .core._errors import MissingChannelError as MissingChannelError
+from .core._errors import SkapneaWarning as SkapneaWarning
+from .core._errors import UnmeasuredWarning as UnmeasuredWarning
+from .core._events import Events as Events
+from .core._events import severity as severity
+from .core._recording import Recording as Recording
+from .core._signal import Signal as Signal
+from .core._steps import FeatureStep as FeatureStep
+from .core._steps import SignalStep as SignalStep
+from .core._windows import Windows as Windows

@@ -1,0 +1,1 @@
+"""Classifiers on feature tables, and night estimators around pipelines."""

@@ -1,0 +1,96 @@
+"""Base class of estimators that must know time or person."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils._param_validation import validate_parameter_constraints
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._typing import IntArray
+
+
+class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
+    """A binary classifier of Epochs. The greater of the two labels is apnea."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {}
+
+    @abstractmethod
+    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+        """Learn from rows whose labels, if there are any, are 0 and 1."""
+
+    @abstractmethod
+    def _predict(self, X: Epochs) -> NDArray[Any]:
+        """Return true or 1 for each row with apnea."""
+
+    def fit(self, X: Epochs, y: ArrayLike | None = None) -> Self:
+        """Learn from the rows.
+
+        Parameters
+        ----------
+        X : Epochs
+            The training rows.
+        y : array-like of shape (n_rows,), default=None
+            Their labels, 1 for apnea. Only a method that learns without labels accepts None.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        name = type(self).__name__
+        validate_parameter_constraints(self._parameter_constraints, self.get_params(False), name)
+        self._check_epochs(X)
+        classes, encoded = np.array([0, 1]), None
+        if y is not None:
+            labels = column_or_1d(y)
+            check_consistent_length(X, labels)
+            if labels.dtype == bool:
+                classes = classes.astype(bool)
+            elif not np.isin(labels, classes).all():
+                classes = np.unique(labels)
+            if len(classes) != 2:
+                raise ValueError(f"y has {len(classes)} classes; label apnea 1 and the rest 0.")
+            encoded = (labels == classes[1]).astype(np.intp)
+        elif self.__sklearn_tags__().target_tags.required:
+            raise ValueError(f"{name} learns from labels; call fit(X, y).")
+        self._fit(X, encoded)
+        self.classes_ = classes
+        return self
+
+    def predict(self, X: Epochs) -> NDArray[Any]:
+        """Label each row.
+
+        Parameters
+        ----------
+        X : Epochs
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The labels.
+        """
+        self._check_fitted(X)
+        return self.classes_[self._predict(X).astype(np.intp)]
+
+    def _check_fitted(self, X: Epochs) -> None:
+        check_is_fitted(self, "classes_")
+        self._check_epochs(X)
+
+    def _check_epochs(self, X: object) -> None:
+        if not isinstance(X, Epochs):
+            raise TypeError(
+                f"{type(self).__name__} works on nights, but got {type(X).__name__}; pass Epochs, "
+                "and put feature steps inside the estimator rather than before it."
+            )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        tags.input_tags.two_d_array = False
+        return tags

@@ -1,0 +1,1 @@
+"""The types, the cache and the step base classes."""

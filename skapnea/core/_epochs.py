@@ -1,0 +1,186 @@
+"""The X of every pipeline: a light index into nights."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from skapnea.core._recording import Recording, html_summary
+from skapnea.core._signal import check_positive
+from skapnea.core._typing import FloatArray, IntArray, StrArray
+from skapnea.core._windows import Windows, count_windows
+
+
+class Epochs:
+    """Rows of (recording, start, duration), which scikit-learn splits like an array.
+
+    Rows come in recording order, then time order; a last partial window is left out. Selecting
+    rows keeps their recordings whole, so a step always sees a row's context.
+
+    Parameters
+    ----------
+    recordings : Recording or iterable of Recording
+        The nights, each with a name of its own.
+    duration : float or None, default=60.0
+        Length of a row, in seconds. None gives one row for each night.
+    step : float, default=None
+        Seconds from one row's start to the next; by default `duration`.
+
+    Examples
+    --------
+    >>> from skapnea import Epochs, Recording
+    >>> X = Epochs([Recording("night", beats=range(200))])
+    >>> X.starts
+    array([  0.,  60., 120.])
+    """
+
+    def __init__(
+        self,
+        recordings: Recording | Iterable[Recording],
+        duration: float | None = 60.0,
+        step: float | None = None,
+    ) -> None:
+        self._recordings = _checked_recordings(recordings)
+        self._duration: float | None = None
+        self._step: float | None = None
+        if duration is not None:
+            self._duration = check_positive("duration", duration, "seconds")
+            self._step = self._duration if step is None else check_positive("step", step, "seconds")
+        elif step is not None:
+            raise ValueError("duration=None gives one row a night, so leave out step.")
+        counts = [len(self._grid(recording)) for recording in self._recordings]
+        self._night: IntArray = np.repeat(np.arange(len(counts)), counts)
+        self._window: IntArray = np.concatenate([np.arange(n) for n in [0, *counts]])
+
+    def _grid(self, recording: Recording) -> Windows:
+        """Return every window of the recording, whichever rows are selected."""
+        if self._duration is None or self._step is None:
+            return Windows(np.zeros(1), recording.duration)
+        count = count_windows(recording.duration, self._duration, self._step)
+        return Windows(np.arange(count, dtype=np.float64) * self._step, self._duration)
+
+    def _by_night(self) -> Iterator[tuple[Recording, IntArray, IntArray]]:
+        """Yield each recording that has rows, with their positions here and on its grid."""
+        order = np.argsort(self._night, kind="stable")
+        nights, firsts = np.unique(self._night[order], return_index=True)
+        for night, rows in zip(nights, np.split(order, firsts[1:]), strict=False):
+            yield self._recordings[night], rows, self._window[rows]
+
+    def _with_recordings(self, recordings: Iterable[Recording]) -> Self:
+        """Return the same rows over other versions of the same nights."""
+        other = copy.copy(self)
+        other._recordings = tuple(recordings)
+        return other
+
+    @property
+    def recordings(self) -> tuple[Recording, ...]:
+        """The nights that the rows point into."""
+        return self._recordings
+
+    @property
+    def duration(self) -> float | None:
+        """Length of a row in seconds, or None if a row is a night."""
+        return self._duration
+
+    @property
+    def step(self) -> float | None:
+        """Seconds between the starts of a night's rows, or None if a row is a night."""
+        return self._step
+
+    @property
+    def records(self) -> StrArray:
+        """Each row's recording name, of shape (n_rows,)."""
+        return np.array([r.name for r in self._recordings], dtype=str)[self._night]
+
+    @property
+    def subjects(self) -> StrArray:
+        """Each row's person (its record, where none is given), of shape (n_rows,)."""
+        return np.array([r.subject or r.name for r in self._recordings], dtype=str)[self._night]
+
+    @property
+    def starts(self) -> FloatArray:
+        """Each row's start in its recording, in seconds, of shape (n_rows,)."""
+        return self._window.astype(np.float64) * (self._step or 0.0)
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of rows, as a tuple."""
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return len(self._night)
+
+    def __getitem__(self, key: Any) -> Self:
+        if isinstance(key, tuple):
+            key, *rest = key
+            if not all(k is Ellipsis or (isinstance(k, slice) and k == slice(None)) for k in rest):
+                raise IndexError("Epochs has rows but no columns; select with X[rows].")
+        night = np.atleast_1d(self._night[key])
+        if night.ndim != 1:
+            raise IndexError("Select rows of Epochs with a slice, a mask or a list of integers.")
+        kept, renumbered = np.unique(night, return_inverse=True)
+        other = self._with_recordings(self._recordings[index] for index in kept)
+        other._night, other._window = renumbered, np.atleast_1d(self._window[key])
+        return other
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        # Splitters ask for an array only to count it. A classifier asks for numbers, and must not
+        # be handed row numbers to learn from.
+        if dtype is not None and np.dtype(dtype) != object:
+            raise TypeError(
+                "Epochs holds nights, not numbers; put a feature step such as HRVBandRatio() "
+                "before this estimator."
+            )
+        rows = np.empty(len(self), dtype=object)
+        rows[:] = [
+            _Row(name, start)
+            for name, start in zip(self.records.tolist(), self.starts.tolist(), strict=True)
+        ]
+        return rows
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        length = "one a night" if self._duration is None else f"{self._duration:g} s each"
+        if self._step != self._duration:
+            length += f", every {self._step:g} s"
+        contents = dict.fromkeys(role for r in self._recordings for role in r._contents())
+        return f"Epochs: {len(self):,} rows, {length}", [
+            ("recordings", str(len(self._recordings))),
+            ("people", str(len({r.subject or r.name for r in self._recordings}))),
+            ("channels", ", ".join(contents) or "none"),
+        ]
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        return f"<{'; '.join([title, *(f'{key}: {value}' for key, value in rows)])}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary(*self._summary())
+
+
+class _Row:
+    """One row of ``numpy.asarray(epochs)``."""
+
+    __slots__ = ("record", "start")
+
+    def __init__(self, record: str, start: float) -> None:
+        self.record, self.start = record, start
+
+    def __repr__(self) -> str:
+        return f"{self.record}@{self.start:g}s"
+
+
+def _checked_recordings(recordings: Recording | Iterable[Recording]) -> tuple[Recording, ...]:
+    nights = (recordings,) if isinstance(recordings, Recording) else tuple(recordings)
+    for night in nights:
+        if not isinstance(night, Recording):
+            raise TypeError(
+                f"Epochs takes Recording objects, not {type(night).__name__}; "
+                "open a file with skapnea.read(path)."
+            )
+    for name, count in Counter(night.name for night in nights).items():
+        if count > 1:
+            raise ValueError(f"{count} recordings are named {name!r}; give each its own name.")
+    return nights

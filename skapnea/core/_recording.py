@@ -1,0 +1,210 @@
+"""One night."""
+
+import html
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skapnea.core._digest import array_digest, combine
+from skapnea.core._errors import MissingChannelError
+from skapnea.core._signal import Signal, check_positive
+from skapnea.core._typing import FloatArray
+
+# The name under which a step asks for the beat times, beside the names of channels.
+BEATS = "beats"
+
+_MADE_BY = {
+    "rr": "RRIntervals()",
+    "edr": "RPeakEDR()",
+    "breathing": "BreathingFilter()",
+}
+
+
+class Recording:
+    """One night, immutable. It holds no labels, so no step can leak one.
+
+    Parameters
+    ----------
+    name : str
+        Identifies the night in results and messages. No prediction depends on it.
+    signals : mapping of str to Signal, default=None
+        Channels by role: ``ecg``, ``ppg``, ``airflow``, ``chest``, ``abdomen``, ``spo2``,
+        ``radar``, a derived one such as ``rr`` or ``edr``, or any label of your own.
+    beats : array-like of shape (n_beats,), default=None
+        Heartbeat times in seconds, increasing. They may stand without any signal.
+    duration : float, default=None
+        Length in seconds; by default that of the data. It may end before the data or after it.
+    subject : str, default=None
+        Who slept. Folds by person use it, and the name where it is not given.
+
+    Examples
+    --------
+    >>> from skapnea import Recording
+    >>> Recording("night", beats=[0.5, 1.4, 2.4]).duration
+    2.4
+    """
+
+    def __init__(
+        self,
+        name: str,
+        signals: Mapping[str, Signal] | None = None,
+        beats: ArrayLike | None = None,
+        duration: float | None = None,
+        subject: str | None = None,
+    ) -> None:
+        self._name = str(name)
+        self._signals = dict(signals or {})
+        for role, signal in self._signals.items():
+            if not isinstance(signal, Signal):
+                raise TypeError(
+                    f"{name}: channel {role!r} is a {type(signal).__name__}; "
+                    "wrap it as Signal(samples, fs)."
+                )
+        self._beats = None if beats is None else _checked_beats(self._name, beats)
+        self._beats_digest: str | None = None
+        self._subject = None if subject is None else str(subject)
+        if duration is None:
+            duration = self._data_duration()
+        self._duration = check_positive(f"{name}: the duration", duration, "seconds")
+
+    def _data_duration(self) -> float:
+        ends = [signal.duration for signal in self._signals.values()]
+        if self._beats is not None and len(self._beats):
+            ends.append(float(self._beats[-1]))
+        if not any(ends):
+            raise ValueError(f"{self._name}: there is no data; give signals, beats or a duration.")
+        return max(ends)
+
+    @property
+    def name(self) -> str:
+        """The night's name."""
+        return self._name
+
+    @property
+    def signals(self) -> Mapping[str, Signal]:
+        """The channels by role, read-only."""
+        return MappingProxyType(self._signals)
+
+    @property
+    def beats(self) -> FloatArray | None:
+        """Heartbeat times in seconds, read-only, or None."""
+        if self._beats is not None:
+            self._beats.flags.writeable = False
+        return self._beats
+
+    @property
+    def duration(self) -> float:
+        """Length, in seconds."""
+        return self._duration
+
+    @property
+    def subject(self) -> str | None:
+        """Who slept, if known."""
+        return self._subject
+
+    def with_signals(self, signals: Mapping[str, Signal]) -> "Recording":
+        """Return a copy with these channels added or replaced.
+
+        Parameters
+        ----------
+        signals : mapping of str to Signal
+            Channels by role.
+        """
+        return self._with_inputs({**self._signals, **signals}, keep_beats=True)
+
+    def _with_inputs(self, signals: Mapping[str, Signal], keep_beats: bool) -> "Recording":
+        copy = Recording(self._name, signals, None, self._duration, self._subject)
+        if keep_beats and self._beats is not None:
+            copy._beats, copy._beats_digest = self._beats, self._digest_of_beats()
+        return copy
+
+    def _only(self, inputs: Iterable[str]) -> "Recording":
+        """Return a copy with just these channels, and the beats if `BEATS` is among them."""
+        inputs = list(inputs)
+        for role in inputs:
+            if role not in self._contents():
+                raise self._missing(role)
+        signals = {role: self._signals[role] for role in inputs if role != BEATS}
+        return self._with_inputs(signals, keep_beats=BEATS in inputs)
+
+    def _contents(self) -> list[str]:
+        return [*self._signals, *([BEATS] if self._beats is not None else [])]
+
+    def _missing(self, role: str) -> MissingChannelError:
+        advice = (
+            f"put {_MADE_BY[role]} before this step"
+            if role in _MADE_BY
+            else "load that channel, or point the step at one of these"
+        )
+        present = ", ".join(self._contents()) or "nothing"
+        return MissingChannelError(
+            f"{self._name}: no {role!r} channel (it has: {present}); {advice}."
+        )
+
+    def _digest_of_beats(self) -> str:
+        if self._beats_digest is None:
+            self._beats_digest = "" if self._beats is None else array_digest(self._beats)
+        return self._beats_digest
+
+    def _digest(self) -> str:
+        """Digest the content alone: neither the name nor the subject."""
+        channels = (combine(role, s._digest()) for role, s in sorted(self._signals.items()))
+        return combine(self._duration, self._digest_of_beats(), *channels)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        subject = f", subject {self._subject}" if self._subject else ""
+        title = f"Recording {self._name!r}: {format_duration(self._duration)}{subject}"
+        rows = [
+            (role, f"{s.fs:g} Hz" + (f", {s.unit}" if s.unit else ""))
+            for role, s in self._signals.items()
+        ]
+        if self._beats is not None:
+            rows.append((BEATS, f"{len(self._beats):,}"))
+        return title, rows
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        return f"<{'; '.join([title, *(f'{key} ({value})' for key, value in rows)])}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary(*self._summary())
+
+
+def format_duration(seconds: float) -> str:
+    """Write a length of time as people say it."""
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
+
+
+def html_summary(title: str, rows: Iterable[tuple[str, str]]) -> str:
+    """Render a title over a two-column table, for Jupyter."""
+    cells = "".join(
+        f"<tr><th>{html.escape(key)}</th><td>{html.escape(value)}</td></tr>" for key, value in rows
+    )
+    return f"<div><strong>{html.escape(title)}</strong><table>{cells}</table></div>"
+
+
+def _checked_beats(name: str, beats: ArrayLike) -> FloatArray:
+    times = np.array(beats, dtype=np.float64)
+    if times.ndim != 1 or not np.isfinite(times).all() or (times < 0).any():
+        raise ValueError(f"{name}: beats must be one list of finite times in seconds, from zero.")
+    backwards = np.flatnonzero(np.diff(times) < 0)
+    if len(backwards):
+        raise ValueError(
+            f"{name}: beat times go backwards at index {backwards[0] + 1}; sort them, "
+            "or if they are intervals pass numpy.cumsum(intervals)."
+        )
+    if len(times) > 10 and np.median(np.diff(times)) > 10:
+        raise ValueError(
+            f"{name}: the beats are typically {np.median(np.diff(times)):g} apart, which is no "
+            "heartbeat in seconds; divide sample numbers by fs, or milliseconds by 1000."
+        )
+    return times

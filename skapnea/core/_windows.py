@@ -1,0 +1,134 @@
+"""The grid of windows that one recording's rows lie on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skapnea.core._typing import FloatArray, IntArray
+
+# Keeps 0.1 * 3 and the like from moving an edge by a whole sample or window.
+_ROUNDING = 1e-6
+_BLOCK_SAMPLES = 1_000_000
+
+
+def _mean(block: FloatArray) -> FloatArray:
+    return np.asarray(np.nanmean(block, axis=1))
+
+
+def _median(block: FloatArray) -> FloatArray:
+    # numpy.nanmedian loops over rows in Python; sorting puts the NaNs last in one pass.
+    ordered, count = np.sort(block, axis=1), np.isfinite(block).sum(axis=1)
+    rows = np.arange(len(block))
+    return np.asarray((ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2)
+
+
+_STATISTICS: dict[str, Callable[[FloatArray], FloatArray]] = {
+    "mean": _mean,
+    "median": _median,
+    "std": lambda block: np.nanstd(block, axis=1),
+    "min": lambda block: np.nanmin(block, axis=1),
+    "max": lambda block: np.nanmax(block, axis=1),
+}
+
+
+def count_windows(length: float, duration: float, step: float) -> int:
+    """Count the whole windows that fit in `length` seconds."""
+    return max(0, int(np.floor((length - duration) / step + _ROUNDING)) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Equally long stretches of one recording, as a feature step receives them.
+
+    Parameters
+    ----------
+    starts : ndarray of shape (n_windows,)
+        Start times, in seconds.
+    duration : float
+        Length of each window, in seconds.
+    """
+
+    starts: FloatArray
+    duration: float
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def ends(self) -> FloatArray:
+        """End times, in seconds."""
+        return self.starts + self.duration
+
+    def widened(self, context: float) -> "Windows":
+        """Return the same windows with more time on both sides.
+
+        Parameters
+        ----------
+        context : float
+            Seconds to add on each side.
+        """
+        return Windows(self.starts - context, self.duration + 2 * context)
+
+    def _first_samples(self, fs: float) -> IntArray:
+        return np.ceil(self.starts * fs - _ROUNDING).astype(np.intp)
+
+    def _length(self, fs: float) -> int:
+        return max(1, round(self.duration * fs))
+
+    def cut(self, samples: FloatArray, fs: float) -> FloatArray:
+        """Cut a series into the windows.
+
+        Parameters
+        ----------
+        samples : ndarray of shape (n_samples,)
+            A series that starts at time zero.
+        fs : float
+            Its sampling rate, in hertz.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, round(duration * fs))
+            NaN where a window reaches outside the series.
+        """
+        index = self._first_samples(fs)[:, None] + np.arange(self._length(fs))
+        if not len(samples):
+            return np.full(index.shape, np.nan)
+        inside = (index >= 0) & (index < len(samples))
+        return np.where(inside, samples.take(index, mode="clip"), np.nan)
+
+    def summarise(
+        self,
+        samples: FloatArray,
+        fs: float,
+        statistics: Sequence[str],
+        min_coverage: float = 0.5,
+    ) -> FloatArray:
+        """Reduce a series to statistics of each window, leaving out its gaps.
+
+        Parameters
+        ----------
+        samples : ndarray of shape (n_samples,)
+            A series that starts at time zero.
+        fs : float
+            Its sampling rate, in hertz.
+        statistics : sequence of {"mean", "median", "std", "min", "max"}
+            One for each column of the result.
+        min_coverage : float, default=0.5
+            A window with a smaller share of finite samples gives NaN.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_statistics)
+            The statistics.
+        """
+        result = np.full((len(self), len(statistics)), np.nan)
+        rows_per_block = max(1, _BLOCK_SAMPLES // self._length(fs))
+        for first in range(0, len(self), rows_per_block):
+            rows = slice(first, first + rows_per_block)
+            block = Windows(self.starts[rows], self.duration).cut(samples, fs)
+            coverage = np.isfinite(block).mean(axis=1)
+            usable = (coverage >= min_coverage) & (coverage > 0)
+            for column, name in enumerate(statistics):
+                result[rows][usable, column] = _STATISTICS[name](block[usable])
+        return result

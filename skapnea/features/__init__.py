@@ -1,0 +1,1 @@
+"""Feature steps: each turns rows into a table of numbers."""

@@ -1,0 +1,1 @@
+"""Signal steps: each adds one channel to every recording."""
