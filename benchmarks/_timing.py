@@ -1,0 +1,43 @@
+"""Timing and memory measurements, for the rows of the speed table."""
+
+import math
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from skapnea.core._cache import clear_memory
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table, such as ("detect_beats", "sleepecg", "≤ 1.5×", "1.2×", True)."""
+
+    work: str
+    peer: str
+    target: str
+    measured: str
+    # None for a figure that is reported without a target.
+    met: bool | None
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """Return the shortest wall time of `work`, with skapnea's cache emptied before each run."""
+    best = math.inf
+    for _ in range(repeats):
+        clear_memory()
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """Return the most that Python and NumPy had allocated at once during `work`."""
+    clear_memory()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
