@@ -1,0 +1,128 @@
+"""Small tools for one-dimensional series that may have gaps."""
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skapnea.dsp._compiled import compiled
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Indices = NDArray[np.intp]
+
+
+def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 0.0) -> Floats:
+    """Return one channel as contiguous floats, or say what is wrong with it or with its rate."""
+    if isinstance(fs, bool) or not isinstance(fs, numbers.Real) or not 0 < float(fs) < math.inf:
+        raise ValueError(f"The sampling rate fs is {fs!r}; give a positive number of hertz.")
+    if fs < lowest_fs:
+        raise ValueError(
+            f"The {name} is sampled at {fs:g} Hz, too slowly to show single beats; "
+            f"use a channel of at least {lowest_fs:g} Hz."
+        )
+    if isinstance(samples, np.ma.MaskedArray):
+        samples = samples.astype(np.float64).filled(np.nan)
+    values = np.asarray(samples, dtype=np.float64)
+    if values.ndim != 1:
+        raise ValueError(f"The {name} has shape {values.shape}; pass one channel, (n_samples,).")
+    # numba compiles once for writable arrays and again for read-only ones, unless all are alike.
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+@compiled
+def coarse_steps(samples: Floats, factor: int) -> Singles:
+    """Average every `factor` samples, and return the steps between the averages, at most 1 in size.
+
+    Steps carry no offset and no unit, and a gap is simply no step, so no filter rings at its edges.
+    """
+    steps = np.empty(len(samples) // factor)
+    previous, largest = np.nan, 1e-300
+    for i in range(len(steps)):
+        total = samples[np.uintp(i * factor)]
+        for k in range(1, factor):
+            total += samples[np.uintp(i * factor + k)]
+        step = total - previous
+        step = step if abs(step) < np.inf else 0.0
+        steps[i], previous, largest = step, total, max(largest, abs(step))
+    scaled, scale = np.empty(len(steps), np.float32), 1 / largest
+    for i in range(len(steps)):
+        scaled[i] = steps[i] * scale
+    return scaled
+
+
+@compiled
+def correlate(samples: Singles, taps: Singles) -> Singles:
+    """Slide an odd number of centred taps along a series, with zeros beyond its ends."""
+    half, length = len(taps) // 2, len(samples)
+    result = np.zeros(length, np.float32)
+    # Pieces that fit the processor's first cache, with the long loop innermost so it vectorises.
+    for first in range(0, length, 2048):
+        for k in range(len(taps)):
+            start, stop = max(first, half - k), min(first + 2048, length, length + half - k)
+            if start < stop:
+                target, source = result[start:stop], samples[start + k - half : stop + k - half]
+                tap = taps[k]
+                for i in range(stop - start):
+                    target[i] += tap * source[i]
+    return result
+
+
+def taps_for_steps(taps: Floats) -> Singles:
+    """Turn taps that sum to zero into those that give the same result from `coarse_steps`."""
+    return np.asarray(taps - np.cumsum(taps), dtype=np.float32)
+
+
+def bell(width: float, fs: float) -> tuple[Floats, Floats]:
+    """Return the times and the values, summing to 1, of a Gaussian with a deviation in seconds."""
+    half = max(1, round(2.7 * width * fs))
+    times = np.arange(-half, half + 1, dtype=np.float64) / fs
+    values = np.exp(-0.5 * (times / width) ** 2)
+    return times, values / values.sum()
+
+
+def band_taps(centre: float, cycles: float, fs: float) -> Singles:
+    """Design a band-pass for `coarse_steps`: a cosine under a bell `cycles` periods wide."""
+    times, window = bell(cycles / centre, fs)
+    wave = np.cos(2 * np.pi * centre * times)
+    return taps_for_steps(window * (wave - window @ wave))
+
+
+@compiled
+def running_quantile(values: Floats, half: int, quantile: float) -> Floats:
+    """Return a quantile of each value and its `half` neighbours on each side, leaving out NaN."""
+    result = np.empty(len(values))
+    ordered, count = np.empty(2 * half + 2), 0
+    for i in range(-half, len(values)):
+        if i > half and not np.isnan(values[i - half - 1]):
+            at = 0
+            while ordered[at] != values[i - half - 1]:
+                at += 1
+            count -= 1
+            for k in range(at, count):
+                ordered[k] = ordered[k + 1]
+        if i + half < len(values) and not np.isnan(values[i + half]):
+            at = count
+            while at and ordered[at - 1] > values[i + half]:
+                ordered[at] = ordered[at - 1]
+                at -= 1
+            ordered[at] = values[i + half]
+            count += 1
+        if i >= 0:
+            result[i] = ordered[int(quantile * (count - 1) + 0.5)] if count else np.nan
+    return result
+
+
+def running_median(values: Floats, half: int) -> Floats:
+    """Return the median of each value and its `half` neighbours on each side, leaving out NaN."""
+    return running_quantile(np.array(values, dtype=np.float64), half, 0.5)
+
+
+def vertex(before: Floats, at: Floats, after: Floats) -> Floats:
+    """Locate the top of the parabola through three neighbours, in samples from the middle one."""
+    bend = before - 2 * at + after
+    shift = np.divide(before - after, 2 * bend, out=np.zeros(bend.shape), where=bend < 0)
+    return np.asarray(np.clip(shift, -0.5, 0.5))
