@@ -1,0 +1,66 @@
+"""What a file may claim, and the error for a file that cannot be read."""
+
+from pathlib import Path
+
+MAX_DAYS = 14
+MAX_SECONDS = MAX_DAYS * 86_400.0
+MAX_FS = 10_000.0
+MAX_CHANNELS = 512
+# 4 GB as float64, and 14 days at 400 Hz. Without it, the limits above allow 100 GB a channel.
+MAX_SAMPLES = 500_000_000
+MAX_TEXT_BYTES = 2_000_000_000
+
+
+class ReadError(ValueError):
+    """A file cannot be read. The message starts with the file's name."""
+
+
+def refusal(path: Path, cause: str) -> ReadError:
+    """Build the one-sentence error for a file."""
+    return ReadError(f"{path.name}: {cause}.")
+
+
+def option(name: str, value: str = "") -> str:
+    """Spell an option for both the command line and Python."""
+    flag = "--" + name.replace("_", "-")
+    if name == "channels":
+        return f"--channel {value} (channels=)"
+    return f"{flag} {value} ({name}=)" if value else f"{flag} ({name}=)"
+
+
+def printable(text: str, width: int = 80) -> str:
+    """Make a file's text safe to show: one short line, without control codes."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text[: 4 * width]).split())
+    return line if len(line) <= width else line[: width - 3] + "..."
+
+
+def listing(names: list[str], most: int = 20) -> str:
+    """Join names for a message, cutting a long list short."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def check_channel_count(path: Path, count: int) -> None:
+    """Refuse more channels than the limit."""
+    if count > MAX_CHANNELS:
+        raise refusal(path, f"it claims {count:,} channels, and the limit is {MAX_CHANNELS}")
+
+
+def check_duration(path: Path, seconds: float) -> None:
+    """Refuse a longer recording than the limit."""
+    if not seconds <= MAX_SECONDS:
+        days = seconds / 86_400
+        raise refusal(path, f"it claims to last {days:,.4g} days, and the limit is {MAX_DAYS}")
+
+
+def check_channel(path: Path, fs: float, length: float) -> None:
+    """Refuse a channel beyond the limits, before any memory is taken for it."""
+    if not 0 < fs <= MAX_FS:
+        raise refusal(
+            path, f"it claims a rate of {fs:g} Hz, and rates go from above 0 to {MAX_FS:,.0f} Hz"
+        )
+    check_duration(path, length / fs)
+    if length > MAX_SAMPLES:
+        raise refusal(
+            path, f"it claims {length:,.0f} samples in a channel, and the limit is {MAX_SAMPLES:,}"
+        )
