@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -121,8 +122,21 @@ def running_median(values: Floats, half: int) -> Floats:
     return running_quantile(np.array(values, dtype=np.float64), half, 0.5)
 
 
-def vertex(before: Floats, at: Floats, after: Floats) -> Floats:
-    """Locate the top of the parabola through three neighbours, in samples from the middle one."""
-    bend = before - 2 * at + after
-    shift = np.divide(before - after, 2 * bend, out=np.zeros(bend.shape), where=bend < 0)
-    return np.asarray(np.clip(shift, -0.5, 0.5))
+@compiled
+def local_maxima(values: Singles, least: float) -> Indices:
+    """Return the indices of the peaks above `least`."""
+    found, count = np.empty(len(values), np.intp), 0
+    for i in range(1, len(values) - 1):
+        found[count] = i
+        count += (values[i] > values[i - 1]) & (values[i] >= values[i + 1]) & (values[i] > least)
+    return found[:count].copy()
+
+
+def pieces(length: int, size: int, margin: int) -> Iterator[tuple[slice, slice]]:
+    """Split a series into overlapping pieces: yield what to read, and what part of it to keep.
+
+    Both slices count from the start of the series.
+    """
+    for first in range(0, length, size):
+        stop = min(first + size, length)
+        yield slice(max(0, first - margin), min(stop + margin, length)), slice(first, stop)

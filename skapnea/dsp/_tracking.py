@@ -1,9 +1,19 @@
 """Choosing, among candidate peaks, the sequence that best resembles a heartbeat."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices
+from skapnea.dsp._series import Floats, Indices, Singles, coarse_steps, pieces, running_median
+
+# A night is worked through in pieces, so that memory does not grow with its length.
+_PIECE_SECONDS, _MARGIN_SECONDS = 1800, 40
+# A stretch is a heartbeat if its clarity stays above the first and somewhere reaches the second.
+_CLARITY_TO_GO_ON, _CLARITY_TO_START = -0.06, 0.24
+# A longer interval, in seconds, is a pause or a stretch without signal.
+LONGEST_INTERVAL = 3.0
 
 
 @compiled
@@ -71,3 +81,68 @@ def best_sequence(
         first -= 1
         chosen[first], distant_best = distant_best, parent[distant_best]
     return chosen[first:]
+
+
+def usual_intervals(times: Floats, beats: Floats) -> Floats:
+    """Return the median interval between the `beats` around each of `times`, in seconds."""
+    return np.clip(np.interp(times, beats[1:], running_median(np.diff(beats), 6)), 0.25, 2.0)
+
+
+def is_heartbeat(times: Floats, sizes: Floats, distinctness: Floats) -> NDArray[np.bool_]:
+    """Tell which stretches of a tracked sequence are a heart, and not the peaks of noise.
+
+    Noise has a best sequence too. But its peaks either differ in shape and barely rise above the
+    background, or come at random times and in random sizes, as no arrhythmia quite does.
+
+    Parameters
+    ----------
+    times : ndarray of shape (n_beats,)
+        At least two, in seconds.
+    sizes : ndarray of shape (n_beats,)
+        Logarithm of each beat's size.
+    distinctness : ndarray of shape (n_beats,)
+        Near 1 for a beat that resembles its neighbours and stands clear of the background, and
+        near 0 for a peak of steady noise.
+    """
+    intervals = np.diff(times, prepend=2 * times[0] - times[1])
+    erratic = np.where(intervals > LONGEST_INTERVAL, 1.0, _novelty(np.log(intervals)))
+    # A steady rhythm earns a little, so that a heart is still followed deep in noise.
+    rhythm = 0.2 * (erratic < 0.025) - erratic * (1 + 8 * erratic)
+    clarity = running_median(distinctness + rhythm - _novelty(sizes) / 2, 22)
+    plausible = clarity > _CLARITY_TO_GO_ON
+    stretch = np.cumsum(~plausible)
+    convincing = np.bincount(stretch, clarity > _CLARITY_TO_START) >= min(10, len(times) / 2)
+    return np.asarray(plausible & convincing[stretch])
+
+
+def _novelty(values: Floats) -> Floats:
+    """Measure how far each value is from the nearest of the three before it."""
+    least = np.full(len(values), np.inf)
+    for lag in range(1, min(4, len(values))):
+        np.minimum(least[lag:], np.abs(values[lag:] - values[:-lag]), out=least[lag:])
+    least[0] = least[1]
+    return least
+
+
+def detect_in_pieces(
+    samples: Floats, fs: float, working_fs: float, detect: Callable[[Singles, float], Floats]
+) -> Floats:
+    """Run a detector over a whole recording, and return times in seconds.
+
+    `detect` gets the `coarse_steps` of a piece, at one to two times `working_fs`, and that rate.
+    It returns positions in those samples.
+    """
+    factor = max(1, int(fs // working_fs))
+    second = factor * round(fs / factor)
+    found = [np.empty(0)]
+    last = -np.inf
+    for read, kept in pieces(len(samples), _PIECE_SECONDS * second, _MARGIN_SECONDS * second):
+        if read.stop - read.start < fs:
+            continue
+        positions = detect(coarse_steps(samples[read], factor), fs / factor)
+        times = (read.start + positions * factor + (factor - 1) / 2) / fs
+        # Two pieces may put the beat on their border a little apart; it is to be kept once.
+        first = max(kept.start / fs - 0.1, last + 0.15)
+        found.append(times[(times >= first) & (times < kept.stop / fs)])
+        last = found[-1].max(initial=last)
+    return np.concatenate(found)
