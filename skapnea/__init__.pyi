@@ -4,6 +4,10 @@ from . import evaluation as evaluation
 from . import pipelines as pipelines
 from . import plotting as plotting
 from ._version import __version__ as __version__
+from .classifiers._competitive import CompetitiveNetwork as CompetitiveNetwork
+from .classifiers._rebalance import Rebalancer as Rebalancer
+from .classifiers._subject_search import SubjectSearchCV as SubjectSearchCV
+from .classifiers._threshold import ThresholdClassifier as ThresholdClassifier
 from .core._epochs import Epochs as Epochs
 from .core._errors import MissingChannelError as MissingChannelError
 from .core._errors import SkapneaWarning as SkapneaWarning
@@ -15,3 +19,14 @@ from .core._signal import Signal as Signal
 from .core._steps import FeatureStep as FeatureStep
 from .core._steps import SignalStep as SignalStep
 from .core._windows import Windows as Windows
+from .features._band_ratio import HRVBandRatio as HRVBandRatio
+from .features._entropy import WaveletEntropy as WaveletEntropy
+from .features._haar import HaarEnergyPCA as HaarEnergyPCA
+from .features._scht import SCHTFeatures as SCHTFeatures
+from .features._sswt import SSWTRidge as SSWTRidge
+from .io._read import read as read
+from .preprocessing._breathing import BreathingFilter as BreathingFilter
+from .preprocessing._edr import RPeakEDR as RPeakEDR
+from .preprocessing._rr import RRIntervals as RRIntervals
+from .screening._screen import Screening as Screening
+from .screening._screen import screen as screen

@@ -1,0 +1,188 @@
+"""The Apnea-ECG database of the Computers in Cardiology 2000 challenge."""
+
+import csv
+import functools
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from skapnea.core._errors import unknown_choice
+from skapnea.core._recording import Recording
+from skapnea.core._signal import Signal
+from skapnea.core._typing import BoolArray, FloatArray, PathLike
+from skapnea.datasets._dataset import SUBSETS, Dataset
+from skapnea.datasets._download import data_folder, ensure_files
+from skapnea.io._annotations import read_annotations
+
+NAME = "Apnea-ECG"
+RESPIRATION_NAME = "Apnea-ECG respiration"
+FOLDER = "apnea-ecg"
+_THINNED_FOLDER = "apnea-ecg-respiration"
+_TABLE = "additional-information.txt"
+_FS = 100.0
+_WITH_RESPIRATION = ("a01", "a02", "a03", "a04", "b01", "c01", "c02", "c03")
+_INFERRED = (
+    "Apnea-ECG does not say who is who: people are inferred from equal age, sex, height and "
+    "weight, and from duplicated recordings."
+)
+
+
+def fetch_apnea_ecg(
+    data_home: PathLike | None = None,
+    subset: str = "all",
+    download_if_missing: bool = True,
+    *,
+    ecg: bool = False,
+    respiration: bool = False,
+) -> Dataset:
+    """Load the 70 nights of Apnea-ECG, downloading what is missing.
+
+    By default this needs headers, beats, labels and the table of clinical indices, about 5 MB.
+    Waveforms are attached whenever they are on disk, and are read on first use.
+
+    Parameters
+    ----------
+    data_home : path, default=None
+        The folder that holds ``apnea-ecg``; by default ``$SKAPNEA_DATA``, else your cache folder.
+    subset : {"all", "learning", "test"}, default="all"
+        The ``a``, ``b`` and ``c`` records are the learning set, and the ``x`` records the test set.
+    download_if_missing : bool, default=True
+        Whether to fetch missing files from PhysioNet, or from ``$SKAPNEA_MIRROR``.
+    ecg : bool, default=False
+        Also require the ECG waveforms, hundreds of MB.
+    respiration : bool, default=False
+        Also require airflow, effort and SpO2, which eight learning records have.
+
+    Returns
+    -------
+    Dataset
+        One row for each labelled minute, and each record's clinical AHI and class.
+
+    Notes
+    -----
+    The database names no people, so ``subjects`` is inferred; 25 of the 35 test records share a
+    person with the learning set. The recordings and labels are the work of Penzel, Moody, Mark,
+    Goldberger and Peter (Computers in Cardiology 2000), under ODC-By 1.0.
+    """
+    if subset not in SUBSETS:
+        raise unknown_choice("subset", subset, SUBSETS)
+    folder = data_folder(data_home) / FOLDER
+    test = [record for record in _records() if record.startswith("x")]
+    records = [r for r in _records() if subset == "all" or (r in test) == (subset == "test")]
+    _ensure(folder, records, download_if_missing, ecg=ecg, respiration=respiration)
+    recordings = [_night(folder, record, folder) for record in records]
+    labels = [_labels(folder / f"{record}.apn") for record in records]
+    ahi = _clinical_ahi(folder / _TABLE, records)
+    return Dataset.from_labels(NAME, recordings, labels, ahi=ahi, test=test, notes=[_INFERRED])
+
+
+def load_apnea_ecg_respiration(
+    data_home: PathLike | None = None, download_if_missing: bool = True
+) -> Dataset:
+    """Load the nights of Apnea-ECG that have airflow, chest, abdomen and SpO2.
+
+    Each night comes from the 100 Hz original in ``apnea-ecg`` if that is on disk, else from a copy
+    in ``apnea-ecg-respiration``. If there is none of either, the eight originals are downloaded.
+
+    Parameters
+    ----------
+    data_home : path, default=None
+        As for :func:`fetch_apnea_ecg`.
+    download_if_missing : bool, default=True
+        Whether to fetch missing files.
+
+    Returns
+    -------
+    Dataset
+        Up to eight nights, all of the learning set, with their beats.
+    """
+    home = data_folder(data_home)
+    folder = home / FOLDER
+    on_disk = {
+        record: place
+        for place in (home / _THINNED_FOLDER, folder)
+        for record in _WITH_RESPIRATION
+        if (place / f"{record}r.dat").is_file()
+    }
+    places = dict(sorted(on_disk.items())) or dict.fromkeys(_WITH_RESPIRATION, folder)
+    records = list(places)
+    _ensure(folder, records, download_if_missing, ecg=False, respiration=not on_disk)
+    recordings = [_night(folder, record, place) for record, place in places.items()]
+    labels = [_labels(folder / f"{record}.apn") for record in records]
+    rates = sorted({recording.signals["airflow"].fs for recording in recordings})
+    note = f"{len(records)} nights, with breathing at {' and '.join(f'{r:g}' for r in rates)} Hz."
+    ahi = _clinical_ahi(folder / _TABLE, records)
+    return Dataset.from_labels(RESPIRATION_NAME, recordings, labels, ahi=ahi, notes=[note])
+
+
+@functools.cache
+def _records() -> dict[str, dict[str, str]]:
+    text = files(__package__).joinpath("apnea_ecg_records.csv").read_text("utf-8")
+    return {row["record"]: row for row in csv.DictReader(text.splitlines())}
+
+
+@functools.cache
+def _pinned_checksums() -> dict[str, str]:
+    text = files(__package__).joinpath("apnea_ecg_checksums.txt").read_text("utf-8")
+    return dict(line.split() for line in text.splitlines())
+
+
+def _ensure(folder: Path, records: list[str], download: bool, ecg: bool, respiration: bool) -> None:
+    suffixes = [".hea", ".qrs", ".apn", *([".dat"] if ecg else [])]
+    names = [_TABLE, *(record + suffix for record in records for suffix in suffixes)]
+    if respiration:
+        names += [f"{r}r.{s}" for r in records if r in _WITH_RESPIRATION for s in ("hea", "dat")]
+    ensure_files(
+        folder,
+        names,
+        download=download,
+        command="skapnea fetch" + " --ecg" * ecg + " --respiration" * respiration,
+        pinned=_pinned_checksums(),
+        check=_check_label_counts,
+    )
+
+
+def _check_label_counts(name: str, download: Path) -> None:
+    """Check labels by their content: the test set's came out after the pinned checksums."""
+    if name.endswith(".apn") and name not in _pinned_checksums():
+        known = _records()[name.removesuffix(".apn")]
+        labels = _labels(download)
+        if (len(labels), labels.sum()) != (int(known["minutes"]), int(known["apnea_minutes"])):
+            raise ValueError(
+                f"it has {labels.sum()} apnea minutes of {len(labels)}, "
+                f"not {known['apnea_minutes']} of {known['minutes']}"
+            )
+
+
+def _night(folder: Path, record: str, breathing_folder: Path) -> Recording:
+    signals = {**_signals(folder / record), **_signals(breathing_folder / f"{record}r")}
+    beats: FloatArray = read_annotations(folder / f"{record}.qrs").beat_samples / _FS
+    # The labels set the duration afterwards.
+    return Recording(record, signals, beats, 60.0, _records()[record]["subject"])
+
+
+def _signals(stem: Path) -> dict[str, Signal]:
+    if not stem.with_suffix(".dat").is_file():
+        return {}
+    from skapnea.io._read import read
+
+    return dict(read(stem.with_suffix(".hea")).signals)
+
+
+def _labels(path: Path) -> BoolArray:
+    marks = read_annotations(path)
+    on_the_minute = np.array_equal(marks.sample, 60 * _FS * np.arange(len(marks.sample)))
+    if not on_the_minute or not np.isin(marks.symbol, ["A", "N"]).all():
+        raise ValueError(f"{path.name} does not hold one A or N a minute; delete it and fetch it.")
+    return np.asarray(marks.symbol == "A")
+
+
+def _clinical_ahi(path: Path, records: list[str]) -> list[float]:
+    rows = re.findall(r"^([abcx]\d\d)(?:\s+\S+){6}\s+([\d.]+)", path.read_text("latin-1"), re.M)
+    table = {record: float(ahi) for record, ahi in rows}
+    for record in records:
+        if record not in table:
+            raise ValueError(f"{path} has no row for {record}; delete it and fetch it.")
+    return [table[record] for record in records]
