@@ -1,0 +1,18 @@
+"""The leaderboard's floor."""
+
+from functools import partial
+
+from optuna.distributions import CategoricalDistribution
+from sklearn.dummy import DummyClassifier
+
+from skapnea.pipelines._recipe import Recipe
+
+RECIPES = [
+    Recipe(
+        "majority",
+        "Calls every minute by the training rows' larger class",
+        partial(DummyClassifier, strategy="most_frequent", constant=1),
+        {"strategy": CategoricalDistribution(["most_frequent", "constant"])},
+        needs=(),
+    )
+]
