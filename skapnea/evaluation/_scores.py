@@ -1,0 +1,111 @@
+"""Per-minute and per-record scores, with intervals from resampling people.
+
+Every score is a function of how many times each person was drawn. The score itself is the draw in
+which everyone appears once.
+"""
+
+import numpy as np
+import pandas as pd
+
+from skapnea.core._events import SEVERITY_FROM
+from skapnea.core._typing import FloatArray, IntArray
+
+N_RESAMPLES = 1000
+
+
+def resampled_people(n_people: int, random_state: int) -> FloatArray:
+    """Return how often each person is drawn, (1 + N_RESAMPLES, n_people). Row 0 is all ones."""
+    rng = np.random.default_rng(random_state)
+    draws = rng.multinomial(n_people, np.full(n_people, 1 / n_people), N_RESAMPLES)
+    return np.vstack([np.ones(n_people), draws])
+
+
+def with_interval(values: FloatArray, n_people: int) -> tuple[float, float, float]:
+    """Return the score and its 95% percentile interval, which one person alone cannot give."""
+    resampled = values[1:][np.isfinite(values[1:])]
+    if n_people < 2 or not len(resampled):
+        return float(values[0]), np.nan, np.nan
+    low, high = np.percentile(resampled, [2.5, 97.5])
+    return float(values[0]), float(low), float(high)
+
+
+def score_table(
+    predictions: pd.DataFrame, records: pd.DataFrame, random_state: int
+) -> pd.DataFrame:
+    """Return the columns value, low and high for each score."""
+    person, people = pd.factorize(predictions["subject"], sort=True)
+    draws = resampled_people(len(people), random_state)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_minute = _minute_scores(predictions, person, draws)
+        by_record = _record_scores(records, draws[:, people.get_indexer(records["subject"])])
+    screened = records[records["class"] != "B"]
+    counts = {
+        "minutes": len(predictions),
+        "records": len(records),
+        "people": len(people),
+        "screen_records": len(screened),
+        "screen_correct": (screened["class"] == screened["predicted_class"]).sum(),
+    }
+    rows = {name: with_interval(v, len(people)) for name, v in (by_minute | by_record).items()}
+    rows |= {name: (float(count), np.nan, np.nan) for name, count in counts.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "low", "high"])
+
+
+def _minute_scores(
+    predictions: pd.DataFrame, person: IntArray, draws: FloatArray
+) -> dict[str, FloatArray]:
+    label, predicted = predictions["label"].to_numpy(), predictions["predicted"].to_numpy()
+    cells = np.bincount(4 * person + 2 * label + predicted, minlength=4 * draws.shape[1])
+    tn, fp, fn, tp = (draws @ cells.reshape(-1, 4)).T
+    total = tn + fp + fn + tp
+    accuracy = (tp + tn) / total
+    chance = ((tp + fp) * (tp + fn) + (tn + fn) * (tn + fp)) / total**2
+    return {
+        "accuracy": accuracy,
+        "sensitivity": tp / (tp + fn),
+        "specificity": tn / (tn + fp),
+        "f1": 2 * tp / (2 * tp + fp + fn),
+        "kappa": (accuracy - chance) / (1 - chance),
+        "auc": _auc(predictions["score"].to_numpy(), label == 1, person, draws),
+    }
+
+
+def _auc(score: FloatArray, apnea: np.ndarray, person: IntArray, draws: FloatArray) -> FloatArray:
+    """Return the chance that an apnea minute outranks another, ties counting half."""
+    order = np.argsort(score[~apnea])
+    others, other_people, apnea_people = score[~apnea][order], person[~apnea][order], person[apnea]
+    below = np.searchsorted(others, score[apnea], "left")
+    through = np.searchsorted(others, score[apnea], "right")
+    result = np.empty(len(draws))
+    for index, draw in enumerate(draws):
+        beaten = np.concatenate([[0.0], np.cumsum(draw[other_people])])
+        weight = draw[apnea_people]
+        wins = (weight * (beaten[below] + beaten[through])).sum() / 2
+        result[index] = wins / (weight.sum() * beaten[-1])
+    return result
+
+
+def _record_scores(records: pd.DataFrame, draws: FloatArray) -> dict[str, FloatArray]:
+    def mean(values: np.ndarray, among: np.ndarray) -> FloatArray:
+        return np.asarray(draws[:, among] @ values[among] / draws[:, among].sum(axis=1))
+
+    classes, called = records["class"].to_numpy(), records["predicted_class"].to_numpy()
+    true = records["ahi"].to_numpy(np.float64)
+    estimate = records["predicted_ahi"].to_numpy(np.float64)
+    known = np.isfinite(true)
+    ill, flagged = true >= SEVERITY_FROM["mild"], estimate >= SEVERITY_FROM["mild"]
+
+    def covariance(a: FloatArray, b: FloatArray) -> FloatArray:
+        value = mean(a * b, known) - mean(a, known) * mean(b, known)
+        return np.where(np.abs(value) > 1e-9, value, 0.0)
+
+    spread = np.sqrt(covariance(true, true) * covariance(estimate, estimate))
+    return {
+        "screen_accuracy": mean(classes == called, classes != "B"),
+        "ahi5_accuracy": mean(ill == flagged, known),
+        "ahi5_sensitivity": mean(flagged, known & ill),
+        "ahi5_specificity": mean(~flagged, known & ~ill),
+        "ahi_correlation": np.where(spread > 0, covariance(true, estimate) / spread, np.nan),
+        "ahi_error": mean(np.abs(estimate - true), known),
+        "ahi_bias": mean(estimate - true, known),
+    }
