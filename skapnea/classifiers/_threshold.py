@@ -134,7 +134,7 @@ class ThresholdClassifier(ClassifierMixin, BaseEstimator):
         above = np.append(np.cumsum(np.bincount(index, gain)[::-1])[::-1], 0.0)
         above = np.round(above / scale, 12)
         middles = levels[:-1] / 2 + levels[1:] / 2
-        # Between neighbouring floats the middle may round up, onto the value that it must lie below.
+        # Between neighbouring floats the middle may round up onto the upper one.
         middles = np.where(middles < levels[1:], middles, levels[:-1])
         cuts = np.concatenate([[np.nextafter(levels[0], -np.inf)], middles, levels[-1:]])
         widths = np.concatenate([[0.0], np.diff(levels), [0.0]])

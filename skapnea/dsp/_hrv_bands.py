@@ -38,14 +38,22 @@ def fft_bands(
 
 
 def soft_decision_bands(segments: FloatArray, fs: float, edges: FloatArray) -> FloatArray:
-    """Estimate each band's share of centred segments from the votes of a Haar packet tree.
+    """Sum the information, log2(1 / share), of the narrow bands that make up each band."""
+    shares = soft_decision_shares(segments)
+    n_leaves = shares.shape[-1]
+    below = np.clip(edges / (fs / 2) * n_leaves - np.arange(n_leaves)[:, None], 0, 1)
+    return np.asarray(-np.log2(shares) @ np.diff(below, axis=1))
+
+
+def soft_decision_shares(segments: FloatArray) -> FloatArray:
+    """Estimate 32 equal bands' shares of centred segments from a Haar packet tree's votes.
 
     At each split, a branch's share is how often its coefficient is the larger of the two. A band's
     share is the product along its path. Half a vote is added to each side, so none is ever zero.
     """
     n_leaves = 2**_SOFT_DECISION_LEVELS
     if segments.shape[-1] < n_leaves:
-        return np.full((*segments.shape[:-1], len(edges) - 1), np.nan)
+        return np.full((*segments.shape[:-1], n_leaves), np.nan)
     nodes = segments[..., None, :] / np.abs(segments).max(axis=-1)[..., None, None]
     shares = np.ones(nodes.shape[:-1])
     for _ in range(_SOFT_DECISION_LEVELS):
@@ -60,5 +68,4 @@ def soft_decision_bands(segments: FloatArray, fs: float, edges: FloatArray) -> F
         nodes = np.concatenate([low, high], axis=-2)[..., order.ravel(), :]
         shares = np.concatenate([shares * low_share, shares * (1 - low_share)], axis=-1)
         shares = shares[..., order.ravel()]
-    below = np.clip(edges / (fs / 2) * n_leaves - np.arange(n_leaves)[:, None], 0, 1)
-    return np.asarray(shares @ np.diff(below, axis=1))
+    return shares

@@ -31,7 +31,7 @@ class Evaluation:
     simulated : bool
         Whether any of the nights were simulated.
     scores : DataFrame
-        One row for each score: its ``value``, and the ``low`` and ``high`` ends of its 95% interval.
+        One row for each score: its ``value``, and ``low`` and ``high`` of its 95% interval.
     predictions : DataFrame
         One row for each scored minute: ``record``, ``subject``, ``start``, ``fold``, ``label``,
         ``predicted`` and ``score`` (the probability or margin).

@@ -34,14 +34,14 @@ class HRVBandRatio(FeatureStep):
         The channel to analyse. It is resampled to 1 Hz.
     method : {"fft", "short", "padded", "wavelet"}, default="fft"
         One FFT of the whole stretch; the mean result of short FFTs; the same with each segment
-        zero-padded to twice its length; or the Haar soft decision.
+        zero-padded to twice its length; or the mean Haar soft decision of such segments.
     features : sequence of str, default=("lf_hf", "vlf_lf", "vlf_hf")
         The columns: any of these ratios, and the bands ``"vlf"``, ``"lf"`` and ``"hf"``
-        themselves. Bands are in the channel's unit (squared, for power), or shares for the wavelet.
+        themselves. Bands are in the channel's unit (squared, for power), or bits for the wavelet.
     spectrum : {"magnitude", "power"}, default="magnitude"
         What the FFT methods sum. The paper says power, but its thresholds fit magnitudes.
     segment : float, default=128.0
-        Length of a short FFT, in seconds. A shorter stretch is one segment.
+        Length of a segment, in seconds. A shorter stretch is one segment.
     context : float, default=120.0
         Seconds on each side of a row that join its stretch. At a night's ends the stretch moves
         inwards, and a night's row has no context to add.
@@ -55,8 +55,11 @@ class HRVBandRatio(FeatureStep):
     Notes
     -----
     The paper classifies whole nights only; minutes with context are an extension. Each segment's
-    mean is removed. The paper only cites the soft decision: here a five-level Haar packet tree
-    gives each branch the share of coefficients in which it is the larger.
+    mean is removed. The paper only cites the soft decision. Here a five-level Haar packet tree
+    gives each branch the share of coefficients in which it is the larger, and a band's value is the
+    paper's "entropy", the sum of log2(1 / share). A stronger band has less of it, so with this
+    method apnea *lowers* VLF/LF. It works on segments, since a whole night's slow drift wins
+    nearly every vote.
 
     References
     ----------
@@ -124,7 +127,7 @@ class HRVBandRatio(FeatureStep):
     def _of_stretches(self, stretches: FloatArray) -> FloatArray:
         length = stretches.shape[1]
         size = length
-        if self.method in ("short", "padded"):
+        if self.method != "fft":
             size = min(length, max(1, round(self.segment * _RATE)))
         spare = length % size
         inner = stretches[:, spare // 2 : length - (spare + 1) // 2]

@@ -18,20 +18,23 @@ from skapnea.preprocessing._rr import RRIntervals
 INTERVAL_SPACE: SearchSpace = {"rr__tolerance": FloatDistribution(0.1, 0.5, step=0.05)}
 _RATIO_SPACE: SearchSpace = {
     **INTERVAL_SPACE,
-    "ratio__context": IntDistribution(30, 600, step=30),
+    "ratio__context": IntDistribution(60, 3600, step=60),
+    "ratio__segment": CategoricalDistribution([128.0, 256.0, 512.0, 1024.0, 2048.0]),
     "rebalance__method": CategoricalDistribution(METHODS),
     "threshold__class_weight": CategoricalDistribution([None, "balanced"]),
 }
 
 
-def _ratio_and_threshold(method: str) -> Pipeline:
+def _ratio_and_threshold(method: str, segment: float, direction: str) -> Pipeline:
+    # Over a few minutes the ratio is no better than chance, so a minute gets the hour around it.
+    ratio = HRVBandRatio(method=method, features=("vlf_lf",), segment=segment, context=1800)
     return Pipeline(
         [
             ("rr", RRIntervals()),
-            ("ratio", HRVBandRatio(method=method, features=("vlf_lf",))),
+            ("ratio", ratio),
             ("impute", SimpleImputer(strategy="median", keep_empty_features=True)),
             ("rebalance", Rebalancer()),
-            ("threshold", ThresholdClassifier(direction="above")),
+            ("threshold", ThresholdClassifier(direction=direction)),
         ]
     )
 
@@ -39,18 +42,17 @@ def _ratio_and_threshold(method: str) -> Pipeline:
 def band_features() -> FeatureUnion:
     """Return the three bands' log powers, near a row and over the minutes around it."""
     bands = partial(HRVBandRatio, features=("vlf", "lf", "hf"), spectrum="power", log=True)
-    return FeatureUnion([("near", bands(context=30.0)), ("wide", bands(context=150.0))])
+    return FeatureUnion([("near", bands(context=30)), ("wide", bands(context=150))])
 
 
 RECIPES = [
     Recipe(
         "hossen-fft",
         "Hossen: VLF/LF of the intervals by FFT, and one threshold",
-        partial(_ratio_and_threshold, "short"),
+        partial(_ratio_and_threshold, "short", 128.0, "above"),
         {
             **_RATIO_SPACE,
             "ratio__method": CategoricalDistribution(["fft", "short", "padded"]),
-            "ratio__segment": CategoricalDistribution([128.0, 256.0, 512.0, 1024.0, 2048.0]),
             "ratio__spectrum": CategoricalDistribution(["magnitude", "power"]),
         },
         needs=(BEATS,),
@@ -58,7 +60,7 @@ RECIPES = [
     Recipe(
         "hossen-wavelet",
         "Hossen: VLF/LF of the intervals by Haar soft decision, and one threshold",
-        partial(_ratio_and_threshold, "wavelet"),
+        partial(_ratio_and_threshold, "wavelet", 1024.0, "below"),
         _RATIO_SPACE,
         needs=(BEATS,),
     ),
