@@ -7,7 +7,7 @@ from skapnea.dsp._qrs import block_levels
 from skapnea.dsp._series import (
     Floats,
     Singles,
-    bell,
+    bell_difference,
     checked_series,
     correlate,
     local_maxima,
@@ -53,10 +53,7 @@ def detect_pulses(ppg: ArrayLike, fs: float) -> Floats:
 
 def pulse_slope(steps: Singles, fs: float) -> Singles:
     """Return the slope of a PPG from its `coarse_steps`, without drift and with upstrokes up."""
-    drift = bell(0.6, fs)[1]
-    smoothing = bell(0.03, fs)[1]
-    taps = np.pad(smoothing, (len(drift) - len(smoothing)) // 2) - drift
-    slope = correlate(steps, taps.astype(np.float32))
+    slope = correlate(steps, bell_difference(0.03, 0.6, fs).astype(np.float32))
     # Each block has one vote, so that a loud artefact cannot turn the night over.
     block = min(round(2 * fs), len(slope))
     blocks = slope[: len(slope) // block * block].reshape(-1, block)

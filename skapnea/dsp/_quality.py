@@ -5,18 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skapnea.dsp._beats import LOWEST_ECG_FS, PEAK_REACH, WORKING_ECG_FS, detect_beats
-from skapnea.dsp._pulses import (
-    CHANCE_RESEMBLANCE,
-    LOWEST_PPG_FS,
-    PULSE_HALF_WIDTH,
-    WORKING_PPG_FS,
-    detect_pulses,
-    is_smooth,
-    pulse_slope,
-)
-from skapnea.dsp._series import Floats, Singles, checked_series, coarse_steps, pieces
-from skapnea.dsp._shapes import main_peaks, qrs_wave, resemblance, unit_shapes
+from skapnea.dsp._beat_ratings import SENSORS, rate_beats
+from skapnea.dsp._series import Floats, checked_series
 from skapnea.dsp._tracking import LONGEST_INTERVAL
 
 # A minute of at least this quality can be scored.
@@ -51,26 +41,18 @@ def signal_quality(
     ndarray of shape (n_minutes,)
         One value for each minute, a last partial one included. Never NaN: a gap rates 0.
     """
-    if kind not in _KINDS:
+    if kind not in SENSORS:
         raise ValueError(f"kind is {kind!r}; give 'ecg' or 'ppg'.")
-    lowest_fs, working_fs, detect, rate_beats = _KINDS[kind]
-    samples = checked_series(signal, fs, kind.upper(), lowest_fs)
-    duration = len(samples) / fs
-    times = detect(samples, fs) if beats is None else np.asarray(beats, dtype=np.float64)
+    samples = checked_series(signal, fs, kind.upper(), SENSORS[kind].lowest_fs)
+    times = SENSORS[kind].detect(samples, fs) if beats is None else np.asarray(beats, np.float64)
     if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) < 0).any():
         raise ValueError("Give the beats as one increasing list of finite times in seconds.")
-    times = times[(times >= 0) & (times < duration)]
+    duration = len(samples) / fs
     edges = np.append(np.arange(0, duration - 1e-9, 60.0), duration)
-    if len(times) < 2 or duration < 1:
+    times = times[(times >= 0) & (times < duration)]
+    if not len(times):
         return np.zeros(len(edges) - 1)
-
-    factor = max(1, int(fs // working_fs))
-    ratings = np.zeros(len(times))
-    for read, kept in pieces(len(samples), round(1800 * fs), round(5 * fs)):
-        first, stop = np.searchsorted(times, [kept.start / fs, kept.stop / fs])
-        steps = coarse_steps(samples[read], factor)
-        positions = (times[first:stop] * fs - read.start - (factor - 1) / 2) / factor
-        ratings[first:stop] = rate_beats(steps, positions.clip(0, len(steps) - 1), fs / factor)
+    ratings = rate_beats(samples, fs, times, kind)[1]
 
     # The recording's ends cut an interval short, which is no fault of the signal.
     knots = np.concatenate([[0.0], times, [duration]])
@@ -78,26 +60,3 @@ def signal_quality(
     worth = intervals * (intervals <= LONGEST_INTERVAL) * np.append(ratings, ratings[-1])
     total = np.interp(edges, knots, np.concatenate([[0.0], np.cumsum(worth)]))
     return np.asarray(np.clip(np.diff(total) / np.diff(edges), 0, 1))
-
-
-def _rate_qrs(steps: Singles, positions: Floats, fs: float) -> Floats:
-    wave = qrs_wave(steps, fs)
-    # Other programs mark the onset of a complex, so the marks are moved to its peak.
-    peaks = main_peaks(wave, np.rint(positions).astype(np.intp), round(1.5 * PEAK_REACH * fs))
-    shapes = unit_shapes(wave, peaks, round(0.15 * fs))
-    # Hum resembles itself too, but is spread evenly, where a complex is concentrated.
-    spread = np.abs(shapes).sum(axis=1) / np.sqrt(shapes.shape[1])
-    return np.asarray(np.clip((resemblance(shapes) - 0.45) / 0.45, 0, 1) * (spread < 0.88))
-
-
-def _rate_pulses(steps: Singles, positions: Floats, fs: float) -> Floats:
-    slope = pulse_slope(steps, fs)
-    alike = resemblance(unit_shapes(slope, positions, round(PULSE_HALF_WIDTH * fs)))
-    rating = np.clip((alike - CHANCE_RESEMBLANCE) / (0.97 - CHANCE_RESEMBLANCE), 0, 1)
-    return np.asarray(rating * is_smooth(steps, slope, positions, fs))
-
-
-_KINDS = {
-    "ecg": (LOWEST_ECG_FS, WORKING_ECG_FS, detect_beats, _rate_qrs),
-    "ppg": (LOWEST_PPG_FS, WORKING_PPG_FS, detect_pulses, _rate_pulses),
-}

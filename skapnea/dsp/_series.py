@@ -35,8 +35,8 @@ def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 
 
 
 @compiled
-def coarse_steps(samples: Floats, factor: int) -> Singles:
-    """Average every `factor` samples, and return the steps between the averages, at most 1 in size.
+def coarse_steps(samples: Floats, factor: int) -> tuple[Singles, float]:
+    """Average every `factor` samples; return the steps between averages over the largest, and it.
 
     Steps carry no offset and no unit, and a gap is simply no step, so no filter rings at its edges.
     """
@@ -52,7 +52,7 @@ def coarse_steps(samples: Floats, factor: int) -> Singles:
     scaled, scale = np.empty(len(steps), np.float32), 1 / largest
     for i in range(len(steps)):
         scaled[i] = steps[i] * scale
-    return scaled
+    return scaled, largest / factor
 
 
 @compiled
@@ -83,6 +83,12 @@ def bell(width: float, fs: float) -> tuple[Floats, Floats]:
     times = np.arange(-half, half + 1, dtype=np.float64) / fs
     values = np.exp(-0.5 * (times / width) ** 2)
     return times, values / values.sum()
+
+
+def bell_difference(narrow: float, wide: float, fs: float) -> Floats:
+    """Design a gentle band-pass: smoothing over `narrow` seconds, less that over `wide`."""
+    inner, outer = bell(narrow, fs)[1], bell(wide, fs)[1]
+    return np.pad(inner, (len(outer) - len(inner)) // 2) - outer
 
 
 def band_taps(centre: float, cycles: float, fs: float) -> Singles:
@@ -140,3 +146,15 @@ def pieces(length: int, size: int, margin: int) -> Iterator[tuple[slice, slice]]
     for first in range(0, length, size):
         stop = min(first + size, length)
         yield slice(max(0, first - margin), min(stop + margin, length)), slice(first, stop)
+
+
+def without_flat_stretches(samples: Floats, length: float) -> Floats:
+    """Blank each stretch that does not change for `length` samples, or for the whole series."""
+    # A computed channel may be constant but for rounding.
+    still = np.abs(np.diff(samples)) <= 1e-11 * np.abs(samples[1:])
+    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
+    long = edges[edges[:, 1] - edges[:, 0] >= min(length, np.isfinite(samples).sum()) - 1]
+    blanked = samples.copy() if len(long) else samples
+    for first, last in long:
+        blanked[first : last + 1] = np.nan
+    return blanked

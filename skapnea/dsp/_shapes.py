@@ -3,7 +3,7 @@
 import numpy as np
 
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices, Singles, band_taps, correlate
+from skapnea.dsp._series import Floats, Indices, Singles, bell_difference, correlate, taps_for_steps
 
 _TINY = np.float32(1e-30)
 # Beats share a template in groups of this many, made from the group and half of each neighbour.
@@ -11,8 +11,11 @@ _GROUP = 16
 
 
 def qrs_wave(steps: Singles, fs: float) -> Singles:
-    """Return the ECG between about 5 and 28 Hz, with no delay, from its `coarse_steps`."""
-    return correlate(steps, band_taps(15.0, 0.22, fs))
+    """Return the ECG between about 6 and 22 Hz, with no delay, from its `coarse_steps`.
+
+    A difference of bells hardly rings, so the largest deflection stays the largest.
+    """
+    return correlate(steps, taps_for_steps(bell_difference(0.009, 0.025, fs)))
 
 
 @compiled
@@ -48,20 +51,33 @@ def vertex(wave: Singles, top: int) -> float:
 
 
 @compiled
-def unit_shapes(wave: Singles, peaks: Floats, half: int) -> Singles:
-    """Cut `half` samples on each side of each peak, scaled to unit length."""
-    shapes = np.zeros((len(peaks), 2 * half + 1), np.float32)
+def waveforms(wave: Singles, peaks: Floats, half: int) -> Singles:
+    """Cut `half` samples on each side of each peak, which may lie between samples."""
+    width = 2 * half + 1
+    shapes = np.zeros((len(peaks), width), np.float32)
     for i, peak in enumerate(peaks):
-        first, late = int(peak) - half, np.float32(peak - int(peak))
-        shape, energy = shapes[i], _TINY
-        for k in range(max(0, -first), min(len(shape), len(wave) - 1 - first)):
-            left, right = wave[np.uintp(first + k)], wave[np.uintp(first + k + 1)]
-            value = left + late * (right - left)
-            shape[np.uintp(k)] = value
-            energy += value * value
-        scale = np.float32(1) / np.sqrt(energy)
-        for k in range(len(shape)):
-            shape[k] *= scale
+        first = int(peak) - half - 1
+        a, b, c, d = cubic_weights(np.float32(peak - int(peak)))
+        start, stop = max(0, -first), min(width, len(wave) - 3 - first)
+        source, target = wave[first + start :], shapes[i, start:]
+        for k in range(stop - start):
+            target[k] = a * source[k] + b * source[k + 1] + c * source[k + 2] + d * source[k + 3]
+    return shapes
+
+
+@compiled
+def cubic_weights(late: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """Weigh four samples to interpolate `late` of the way from the second to the third."""
+    early, half = np.float32(1) - late, np.float32(0.5)
+    first, last = -half * late * early * early, -half * early * late * late
+    return first, early - first - first + last, late - last - last + first, last
+
+
+def unit_shapes(wave: Singles, peaks: Floats, half: int) -> Singles:
+    """Return the `waveforms` scaled to unit length."""
+    shapes = waveforms(wave, peaks, half)
+    norms = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
+    shapes *= 1 / np.maximum(norms, _TINY)[:, None]
     return shapes
 
 

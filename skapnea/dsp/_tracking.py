@@ -139,7 +139,7 @@ def detect_in_pieces(
     for read, kept in pieces(len(samples), _PIECE_SECONDS * second, _MARGIN_SECONDS * second):
         if read.stop - read.start < fs:
             continue
-        positions = detect(coarse_steps(samples[read], factor), fs / factor)
+        positions = detect(coarse_steps(samples[read], factor)[0], fs / factor)
         times = (read.start + positions * factor + (factor - 1) / 2) / fs
         # Two pieces may put the beat on their border a little apart; it is to be kept once.
         first = max(kept.start / fs - 0.1, last + 0.15)

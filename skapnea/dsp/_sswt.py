@@ -1,0 +1,194 @@
+"""The synchrosqueezed wavelet transform, and the ridge through it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from skapnea.dsp._compiled import compiled
+from skapnea.dsp._series import Floats, Indices, Singles
+
+Spectrum = NDArray[np.complex64]
+# The Morse wavelet with this gamma has the most symmetric spectrum.
+_GAMMA = 3.0
+
+
+@dataclass(frozen=True)
+class Squeezer:
+    """A synchrosqueezed transform with a generalised Morse wavelet, on a geometric grid.
+
+    It is scaled so that the real parts of a column add up to the signal, and a cosine of amplitude
+    1 has magnitude 1. The grid's first and last bins stay empty.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate, in hertz.
+    lowest, highest : float
+        The ends of the grid, in hertz.
+    voices : int
+        Bins in an octave.
+    cycles : float
+        Standard deviation of the wavelet's envelope, in periods.
+    backend : {"native", "ssqueezepy"}
+        Who computes it.
+    """
+
+    fs: float
+    lowest: float
+    highest: float
+    voices: int
+    cycles: float
+    backend: str = "native"
+
+    @property
+    def frequencies(self) -> Floats:
+        """The bins' centres, in hertz."""
+        count = math.ceil(self.voices * math.log2(self.highest / self.lowest)) + 1
+        return np.asarray(self.lowest * 2 ** (np.arange(count) / self.voices))
+
+    @property
+    def margin(self) -> int:
+        """The samples on each side that a column depends on."""
+        return math.ceil(3.5 * self.cycles / self.lowest * self.fs)
+
+    @property
+    def _beta(self) -> float:
+        return (2 * math.pi * self.cycles) ** 2 / _GAMMA
+
+    def _response(self, ratio: Floats) -> Floats:
+        """Return the wavelet's spectrum, which is 1 at its peak, at multiples of that frequency."""
+        return np.asarray(np.exp(self._beta * (np.log(ratio) + (1 - ratio**_GAMMA) / _GAMMA)))
+
+    def __call__(self, samples: Floats, start: int, stop: int) -> Spectrum:
+        """Return the columns `start` to `stop`, of shape (n_bins, stop - start).
+
+        The series must have no gaps, and is mirrored at its ends.
+        """
+        length = fft.next_fast_len(stop - start + 2 * self.margin, real=True)
+        period = max(1, 2 * len(samples) - 2)
+        index = (np.arange(length) + start - self.margin) % period
+        padded = samples[np.minimum(index, period - index)]
+        transform = self._native if self.backend == "native" else self._by_ssqueezepy
+        spectrum = transform(padded - padded.mean(), slice(self.margin, self.margin + stop - start))
+        spectrum[[0, -1]] = 0
+        return spectrum
+
+    def _gain(self) -> float:
+        """Return what the wavelets' responses to any one frequency add up to."""
+        return float(self._response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
+
+    def _native(self, padded: Floats, kept: slice) -> Spectrum:
+        frequencies = self.frequencies
+        hertz = fft.rfftfreq(len(padded), 1 / self.fs)
+        fourier = fft.rfft(padded) * (2 / self._gain())
+        ratios = np.geomspace(0.01, 10, 500)
+        support = ratios[self._response(ratios) > 1e-6][[0, -1]]
+        spectrum = np.zeros((len(frequencies), kept.stop - kept.start), np.complex64)
+        # The wavelet transform and its derivative, one scale at a time, so they stay in the cache.
+        pair = np.empty((2, len(padded)), np.complex64)
+        for frequency in frequencies:
+            band = slice(*np.searchsorted(hertz, frequency * support))
+            pair[:] = 0
+            pair[0, band] = fourier[band] * self._response(hertz[band] / frequency)
+            pair[1, band] = pair[0, band] * (hertz[band] / self.lowest)
+            values, turning = fft.ifft(pair, overwrite_x=True)[:, kept]
+            octaves = np.log2(_frequency_ratio(values, turning))
+            _reassign(spectrum, values, octaves, np.float32(self.voices))
+        return spectrum
+
+    def _by_ssqueezepy(self, padded: Floats, kept: slice) -> Spectrum:
+        try:
+            import ssqueezepy
+        except ImportError:
+            raise ImportError(
+                "ssqueezepy is not installed; run pip install 'skapnea[ssqueezepy]', "
+                "or use backend='native'."
+            ) from None
+        frequencies = self.frequencies
+        peak = (self._beta / _GAMMA) ** (1 / _GAMMA)
+        spectrum = ssqueezepy.ssq_cwt(
+            padded,
+            ("gmw", {"gamma": _GAMMA, "beta": self._beta, "dtype": "float64"}),
+            scales=peak * self.fs / (2 * np.pi * frequencies[::-1]),
+            fs=self.fs,
+            ssq_freqs=frequencies,
+            padtype=None,
+            flipud=False,
+        )[0]
+        return np.asarray(spectrum[:, kept] * self.voices / np.log(2) / self._gain(), np.complex64)
+
+
+@compiled
+def _frequency_ratio(values: Spectrum, turning: Spectrum) -> Singles:
+    """Return the instantaneous frequency over the grid's lowest; always above zero."""
+    ratio, tiny = np.empty(len(values), np.float32), np.float32(1e-30)
+    for i in range(len(values)):
+        w, d = values[i], turning[i]
+        power = w.real * w.real + w.imag * w.imag
+        ratio[i] = abs(w.real * d.real + w.imag * d.imag) / (power + tiny) + tiny
+    return ratio
+
+
+@compiled
+def _reassign(spectrum: Spectrum, values: Spectrum, octaves: Singles, voices: np.float32) -> None:
+    top = np.float32(len(spectrum) - 1)
+    for i in range(len(values)):
+        row = min(max(octaves[i] * voices + np.float32(0.5), np.float32(0)), top)
+        spectrum[np.uintp(np.int32(row)), i] += values[i]
+
+
+@compiled
+def pooled_power(spectrum: Spectrum, pool: int) -> Singles:
+    """Average the power over every `pool` columns; the result has shape (n_pools, n_bins)."""
+    bins, length = spectrum.shape
+    power = np.empty((-(-length // pool), bins), np.float32)
+    for row in range(bins):
+        for column in range(len(power)):
+            first, total = column * pool, np.float32(0)
+            count = min(pool, length - first)
+            for k in range(count):
+                value = spectrum[row, np.uintp(first + k)]
+                total += value.real * value.real + value.imag * value.imag
+            power[column, row] = total / count
+    return power
+
+
+def ridge(power: Singles, penalty: float) -> Indices:
+    """Find the path with the most log power, less `penalty` for each bin that it moves.
+
+    `power` has shape (n_times, n_bins); the result is one bin for each time.
+    """
+    # Most bins of a squeezed spectrum are empty. The floor bounds what crossing one costs.
+    floor = 0.03 * power.max(axis=1, keepdims=True) + np.float32(1e-30)
+    return _best_path(np.log1p(power / floor), np.float32(penalty))
+
+
+@compiled
+def _best_path(gain: Singles, penalty: np.float32) -> Indices:
+    # With a penalty linear in the jump, two sweeps find every bin's best origin, so the cost grows
+    # with the number of bins and not with its square.
+    length, bins = gain.shape
+    reach = np.zeros(bins, np.float32)
+    for t in range(length):
+        total = gain[t]
+        total += reach
+        best = total.max()
+        running = np.float32(-np.inf)
+        for k in range(bins):
+            running = max(running - penalty, total[k] - best)
+            reach[k] = running
+        for k in range(bins - 1, -1, -1):
+            running = max(running - penalty, reach[k])
+            reach[k] = running
+    path = np.empty(length, np.intp)
+    at = np.argmax(gain[-1])
+    for t in range(length - 1, -1, -1):
+        best, origin = gain[t, at], at
+        for k in range(bins):
+            if gain[t, k] - penalty * np.float32(abs(k - at)) > best:
+                best, origin = gain[t, k] - penalty * np.float32(abs(k - at)), k
+        path[t] = at = origin
+    return path
