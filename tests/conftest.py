@@ -15,6 +15,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.pop("SKAPNEA_CACHE", None)
+# No library knows this scheme, so a test that tries a download by mistake fails without a socket.
+os.environ["SKAPNEA_MIRROR"] = "offline://"
+
+
+@pytest.fixture(autouse=True)
+def _results_in_a_scratch_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("SKAPNEA_RESULTS", str(tmp_path_factory.getbasetemp() / "results"))
 
 
 @pytest.fixture(scope="session")

@@ -43,7 +43,10 @@ class BestOfSearch(NightEstimator):
     def _refit(self, X: Epochs, y: IntArray | None, parameters: dict[str, Any]) -> None:
         self.best_params_ = parameters
         model = clone(self.estimator).set_params(**clone(parameters, safe=False))
-        self.best_estimator_ = model.fit(X, y)
+        self.best_estimator_ = self._fitted(model, X, y)
+
+    def _fitted(self, model: BaseEstimator, X: Epochs, y: IntArray | None) -> BaseEstimator:
+        return model.fit(X, y)
 
     def _predict(self, X: Epochs) -> NDArray[Any]:
         return np.asarray(self.best_estimator_.predict(X))

@@ -95,12 +95,10 @@ def clear_memory() -> None:
 
 @contextmanager
 def disk_cache(folder: PathLike) -> Iterator[None]:
-    """Use `folder` as the disk cache inside the block, unless the user has chosen one."""
-    if os.environ.get(FOLDER_VARIABLE):
-        yield
-        return
+    """Use `folder` as this process's disk cache inside the block."""
+    before = os.environ.get(FOLDER_VARIABLE, "")
     os.environ[FOLDER_VARIABLE] = os.fspath(folder)
     try:
         yield
     finally:
-        os.environ.pop(FOLDER_VARIABLE, None)
+        os.environ[FOLDER_VARIABLE] = before

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 
 class MissingChannelError(ValueError):
-    """A step needs a channel that the recording lacks."""
+    """A step needs a channel that the recording lacks. ``role`` names it."""
+
+    role: str = ""
 
 
 class SkapneaWarning(UserWarning):

@@ -1,17 +1,22 @@
 """Spreading independent jobs over cores, or over joblib's active back end."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from functools import partial
+from numbers import Integral
 from typing import TypeVar
 
-import joblib
-from sklearn.utils.parallel import Parallel, delayed
-
-from skapnea.core._cache import disk_cache
+from skapnea.core._cache import FOLDER_VARIABLE, disk_cache
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+def check_n_jobs(n_jobs: int | None) -> None:
+    """Raise unless joblib can use this number."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs is {n_jobs!r}; give a number of processes, or -1 for all cores.")
 
 
 def parallel_map(
@@ -19,21 +24,28 @@ def parallel_map(
 ) -> Iterator[Result]:
     """Yield ``function(item)`` in the items' order.
 
-    Workers share a disk cache: the user's, or else one that lasts as long as the call. joblib
-    limits each worker's BLAS and OpenMP threads to its share of the cores.
+    Local workers share a disk cache: the user's, or else one that lasts as long as the call. joblib
+    limits each one's BLAS and OpenMP threads to its share of the cores.
     """
-    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
-        raise ValueError(f"n_jobs is {n_jobs!r}; give a number of processes, or -1 for all cores.")
+    check_n_jobs(n_jobs)
+    import joblib
+
+    backend = joblib.parallel.get_active_backend()[0]
     if joblib.effective_n_jobs(n_jobs) == 1:
         yield from map(function, items)
         return
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-        pool = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)
-        yield from pool(delayed(_call)(function, item, folder) for item in items)
+    # Unlike joblib's own, these carry scikit-learn's settings and the warning filters to workers.
+    from sklearn.utils.parallel import Parallel, delayed
+
+    return_as = "generator" if backend.supports_return_generator else "list"
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        # Threads share memory already, and a cluster's workers cannot see this machine's folders.
+        if isinstance(backend, joblib.parallel.LokyBackend):
+            function = partial(_with_cache, os.environ.get(FOLDER_VARIABLE) or scratch, function)
+        pool = Parallel(n_jobs, return_as=return_as, batch_size=1)
+        yield from pool(delayed(function)(item) for item in items)
 
 
-def _call(function: Callable[[Item], Result], item: Item, folder: str) -> Result:
+def _with_cache(folder: str, function: Callable[[Item], Result], item: Item) -> Result:
     with disk_cache(folder):
         return function(item)

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from skapnea.core._text import printable
+
 _MOST_LOG_LINES = 50
 
 
@@ -28,7 +30,7 @@ def progress_bar(title: str, total: int, show: bool = True) -> Iterator[Callable
         task = bar.add_task(title, total=total, last="")
 
         def advance(name: str) -> None:
-            name = "".join(c if c.isprintable() else "?" for c in name)
+            name = printable(name)
             bar.update(task, advance=1, last=name)
             done = int(bar.tasks[0].completed)
             if not live and (done == total or done % (total // _MOST_LOG_LINES + 1) == 0):

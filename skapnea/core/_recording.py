@@ -39,6 +39,8 @@ class Recording:
         Length in seconds; by default that of the data. It may end before the data or after it.
     subject : str, default=None
         Who slept. Folds by person use it, and the name where it is not given.
+    notes : iterable of str, default=()
+        Sentences on where the data came from, such as how `read` took a file. No step uses them.
 
     Examples
     --------
@@ -54,8 +56,11 @@ class Recording:
         beats: ArrayLike | None = None,
         duration: float | None = None,
         subject: str | None = None,
+        *,
+        notes: Iterable[str] = (),
     ) -> None:
         self._name = str(name)
+        self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self._signals = dict(signals or {})
         for role, signal in self._signals.items():
             if not isinstance(signal, Signal):
@@ -105,6 +110,11 @@ class Recording:
         """Who slept, if known."""
         return self._subject
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on where the data came from and how it was read."""
+        return self._notes
+
     def with_signals(self, signals: Mapping[str, Signal]) -> "Recording":
         """Return a copy with these channels added or replaced.
 
@@ -116,7 +126,9 @@ class Recording:
         return self._with_inputs({**self._signals, **signals}, keep_beats=True)
 
     def _with_inputs(self, signals: Mapping[str, Signal], keep_beats: bool) -> "Recording":
-        copy = Recording(self._name, signals, None, self._duration, self._subject)
+        copy = Recording(
+            self._name, signals, None, self._duration, self._subject, notes=self._notes
+        )
         if keep_beats and self._beats is not None:
             copy._beats, copy._beats_digest = self._beats, self._digest_of_beats()
         return copy
@@ -140,9 +152,11 @@ class Recording:
             else "load that channel, or point the step at one of these"
         )
         present = ", ".join(self._contents()) or "nothing"
-        return MissingChannelError(
+        error = MissingChannelError(
             f"{self._name}: no {role!r} channel (it has: {present}); {advice}."
         )
+        error.role = role
+        return error
 
     def _digest_of_beats(self) -> str:
         if self._beats_digest is None:
@@ -150,7 +164,7 @@ class Recording:
         return self._beats_digest
 
     def _digest(self) -> str:
-        """Digest the content alone: neither the name nor the subject."""
+        """Digest the content alone: not the name, the subject or the notes."""
         channels = (combine(role, s._digest()) for role, s in sorted(self._signals.items()))
         return combine(self._duration, self._digest_of_beats(), *channels)
 
@@ -173,7 +187,8 @@ class Recording:
         return f"<{'; '.join([title, *(f'{key} ({value})' for key, value in rows)])}>"
 
     def _repr_html_(self) -> str:
-        return html_summary(*self._summary())
+        title, rows = self._summary()
+        return html_summary(title, [*rows, *(("note", note) for note in self._notes)])
 
 
 def format_duration(seconds: float) -> str:

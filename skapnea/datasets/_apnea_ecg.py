@@ -19,6 +19,7 @@ from skapnea.io._annotations import read_annotations
 NAME = "Apnea-ECG"
 RESPIRATION_NAME = "Apnea-ECG respiration"
 FOLDER = "apnea-ecg"
+N_RECORDS = 70
 _THINNED_FOLDER = "apnea-ecg-respiration"
 _TABLE = "additional-information.txt"
 _FS = 100.0
@@ -100,12 +101,7 @@ def load_apnea_ecg_respiration(
     """
     home = data_folder(data_home)
     folder = home / FOLDER
-    on_disk = {
-        record: place
-        for place in (home / _THINNED_FOLDER, folder)
-        for record in _WITH_RESPIRATION
-        if (place / f"{record}r.dat").is_file()
-    }
+    on_disk = respiration_on_disk(home)
     places = dict(sorted(on_disk.items())) or dict.fromkeys(_WITH_RESPIRATION, folder)
     records = list(places)
     _ensure(folder, records, download_if_missing, ecg=False, respiration=not on_disk)
@@ -115,6 +111,17 @@ def load_apnea_ecg_respiration(
     note = f"{len(records)} nights, with breathing at {' and '.join(f'{r:g}' for r in rates)} Hz."
     ahi = _clinical_ahi(folder / _TABLE, records)
     return Dataset.from_labels(RESPIRATION_NAME, recordings, labels, ahi=ahi, notes=[note])
+
+
+def respiration_on_disk(data_home: PathLike | None) -> dict[str, Path]:
+    """Return the folder of each night's respiration, preferring the original to a copy."""
+    home = data_folder(data_home)
+    return {
+        record: place
+        for place in (home / _THINNED_FOLDER, home / FOLDER)
+        for record in _WITH_RESPIRATION
+        if (place / f"{record}r.dat").is_file()
+    }
 
 
 @functools.cache

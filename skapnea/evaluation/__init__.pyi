@@ -1,4 +1,9 @@
+from ._board_files import load_leaderboard as load_leaderboard
+from ._board_files import save_leaderboard as save_leaderboard
 from ._compare import Comparison as Comparison
 from ._compare import compare as compare
 from ._evaluate import evaluate as evaluate
+from ._leaderboard import leaderboard as leaderboard
 from ._result import Evaluation as Evaluation
+from ._tune import OptunaSearch as OptunaSearch
+from ._tune import tune as tune

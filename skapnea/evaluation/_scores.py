@@ -11,6 +11,12 @@ from skapnea.core._events import SEVERITY_FROM
 from skapnea.core._typing import FloatArray, IntArray
 
 N_RESAMPLES = 1000
+SCORES = (
+    *("accuracy", "sensitivity", "specificity", "f1", "kappa", "auc", "screen_accuracy"),
+    *("ahi5_accuracy", "ahi5_sensitivity", "ahi5_specificity"),
+    *("ahi_correlation", "ahi_error", "ahi_bias"),
+)
+COUNTS = ("minutes", "records", "people", "screen_records", "screen_correct")
 
 
 def resampled_people(n_people: int, random_state: int) -> FloatArray:

@@ -7,9 +7,10 @@ from sklearn.dummy import DummyClassifier
 
 from skapnea.pipelines._recipe import Recipe
 
+FLOOR = "majority"
 RECIPES = [
     Recipe(
-        "majority",
+        FLOOR,
         "Calls every minute by the training rows' larger class",
         partial(DummyClassifier, strategy="most_frequent", constant=1),
         {"strategy": CategoricalDistribution(["most_frequent", "constant"])},

@@ -1,0 +1,114 @@
+"""The commands and their flags. Nothing slow is imported here."""
+
+import argparse
+from typing import NoReturn
+
+from skapnea._version import __version__
+from skapnea.core._text import DISCLAIMER
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"skapnea: {message}; see `{self.prog} --help`.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser. ``command`` names the module that runs."""
+    top = _Parser(
+        prog="skapnea", description="Sleep-apnea detection for scikit-learn.", epilog=DISCLAIMER
+    )
+    top.add_argument("--version", action="version", version=f"skapnea {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, add_flags, summary in (
+        ("screen", _screen, "estimate apnea in your own recordings"),
+        ("leaderboard", _leaderboard, "score pipelines on labelled nights"),
+        ("tune", _tune, "search a pipeline's parameters with Optuna"),
+        ("fetch", _fetch, "download a public database"),
+    ):
+        # Abbreviations would make every later flag a possible break.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_flags(command)
+        command.add_argument("--json", action="store_true", help="print the result alone, as JSON")
+    return top
+
+
+def _screen(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILE", help="EDF, BDF, WFDB, or a text table")
+    add("--method", choices=["breathing", "rhythm", "oximetry"], help="default: the best at hand")
+    add("--report", metavar="FILE", help="write an HTML page; {name} stands for the input's name")
+    add(
+        "--out",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="export to .json, .csv, .edf or .apn; may be repeated, and takes {name} too",
+    )
+    add("--summary", metavar="FILE", help="write the table of all files as CSV")
+    add = command.add_argument_group("reading").add_argument
+    add("--channel", action="append", default=[], metavar="ROLE=NAME", help="such as ecg='EKG 2'")
+    add("--fs", type=float, metavar="HZ", help="the sampling rate")
+    add("--kind", help="what a text table holds: samples, beats or intervals")
+    add("--time-unit", metavar="UNIT", help="of a table's times or intervals, such as s or ms")
+    add("--decimal", metavar="MARK", help="a table's decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="a table's encoding, such as cp1251")
+    _workers(command)
+
+
+def _leaderboard(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--pipeline",
+        action="append",
+        metavar="NAME",
+        help="a named pipeline, or MODULE:OBJECT for your own; may be repeated (default: all)",
+    )
+    add(
+        "--protocol",
+        action="append",
+        metavar="NAME",
+        help="subject, official, record, minute or night; may be repeated (default: all)",
+    )
+    add("--out", metavar="FILE", help="also write the table as .csv, .md or .json")
+    add("--fresh", action="store_true", help="neither use nor keep finished evaluations")
+    add("--list", action="store_true", help="list the named pipelines, and stop")
+    _data(command)
+    _workers(command)
+
+
+def _tune(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("pipeline", metavar="PIPELINE", help="see `skapnea leaderboard --list`")
+    add("--trials", type=int, default=30, metavar="N", help="trials to reach (default: 30)")
+    add("--storage", metavar="FILE|URL", help="keep the study, to resume or share it")
+    add("--scoring", default="accuracy", metavar="NAME", help="a scikit-learn scorer")
+    add("--batch", type=int, default=4, metavar="N", help="trials run together (default: 4)")
+    add("--nested", action="store_true", help="also score the whole search on unseen people")
+    _data(command)
+    _workers(command)
+
+
+def _fetch(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("database", nargs="?", default="apnea-ecg", choices=["apnea-ecg", "slpdb"])
+    add("--data", metavar="PATH", help="where to keep it (default: $SKAPNEA_DATA, else your cache)")
+    add("--ecg", action="store_true", help="also the ECG waveforms, hundreds of MB")
+    add("--respiration", action="store_true", help="also airflow, effort and SpO2")
+
+
+def _data(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("data")
+    source = group.add_mutually_exclusive_group().add_argument
+    source(
+        "--data",
+        metavar="PATH",
+        help="a folder that holds apnea-ecg, or your own labelled nights (default: fetch Apnea-ECG)",
+    )
+    source("--simulate", type=int, metavar="N", help="use N simulated nights instead")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+
+
+def _workers(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("workers").add_argument
+    add("--jobs", type=int, metavar="N", help="processes to use; -1 for all cores")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")

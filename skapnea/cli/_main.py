@@ -1,0 +1,38 @@
+"""Running a command, and turning what goes wrong into one sentence."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from skapnea.cli._arguments import parser
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    arguments = parser().parse_args(argv)
+    # Imported only now, so that --help does not wait for NumPy.
+    command = import_module(f"skapnea.cli._{arguments.command}")
+    from skapnea.cli._output import complain, describe
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            return int(command.run(arguments))
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("SKAPNEA_TRACEBACK"):
+            raise
+        complain(describe(error))
+        return 1

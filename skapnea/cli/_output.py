@@ -1,0 +1,36 @@
+"""Printing: results on standard output, everything else on standard error."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+from skapnea.core._text import printable
+
+
+def complain(message: str) -> None:
+    """Print one line on standard error."""
+    print(f"skapnea: {printable(message)}", file=sys.stderr)
+
+
+def describe(error: Exception) -> str:
+    """Say in one line what went wrong."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename2 or error.filename}: {error.strerror.lower()}; check the path."
+    if isinstance(error, ValueError | OSError | TypeError | ImportError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}; set SKAPNEA_TRACEBACK=1 to see where."
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table whose cells are never cut short or read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        table.add_column(name, justify="right" if index else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=400, force_jupyter=False)
+    console.print(Text(printable(title), style="bold"), table, "", sep="\n")

@@ -1,0 +1,112 @@
+"""Opening an Optuna study that may be shared, and taking over a killed process's trials."""
+
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import optuna
+import psutil
+from optuna.storages import BaseStorage
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.trial import FrozenTrial, TrialState
+from sqlalchemy.exc import SQLAlchemyError
+
+from skapnea.core._typing import PathLike
+
+Storage = BaseStorage | PathLike | None
+
+_FORMAT_VERSION = 1
+_OPEN_ATTEMPTS = 5
+
+
+@contextmanager
+def opened_study(storage: Storage, name: str) -> Iterator[optuna.Study]:
+    """Create or load the study. Optuna's log stays quiet meanwhile, since progress is ours."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        yield _open(storage, name)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def _open(storage: Storage, name: str) -> optuna.Study:
+    for attempt in range(1, _OPEN_ATTEMPTS + 1):
+        try:
+            study = optuna.create_study(
+                storage=_backend(storage),
+                study_name=name,
+                direction="maximize",
+                pruner=optuna.pruners.MedianPruner(n_startup_trials=4),
+                load_if_exists=True,
+            )
+            break
+        except (SQLAlchemyError, ImportError, RuntimeError, AssertionError) as error:
+            # Processes that start together race to create the tables.
+            if attempt == _OPEN_ATTEMPTS:
+                raise ValueError(
+                    f"Could not open the storage ({str(error).splitlines()[0]}); give a file "
+                    "ending in .db or .journal, or a database URL."
+                ) from error
+            time.sleep(0.1 * attempt)
+    if study.user_attrs.get("skapnea_format_version", _FORMAT_VERSION) > _FORMAT_VERSION:
+        raise ValueError(f"The study {name} was written by a newer skapnea; upgrade to go on.")
+    if "skapnea_format_version" not in study.user_attrs:
+        with suppress(optuna.exceptions.StorageInternalError):
+            study.set_user_attr("skapnea_format_version", _FORMAT_VERSION)
+    return study
+
+
+def _backend(storage: Storage) -> BaseStorage | str | None:
+    if storage is None or isinstance(storage, BaseStorage):
+        return storage
+    if "://" in os.fspath(storage):
+        return os.fspath(storage)
+    path = Path(storage).expanduser().absolute()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix in (".journal", ".log"):
+        lock = JournalFileOpenLock(str(path))
+        return optuna.storages.JournalStorage(JournalFileBackend(str(path), lock))
+    return f"sqlite:///{path}"
+
+
+def this_process() -> dict[str, Any]:
+    """Describe this process, so that another can later tell whether it still lives."""
+    return {
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "born": psutil.Process().create_time(),
+    }
+
+
+def is_watched(trial: FrozenTrial) -> bool:
+    """Whether a running trial belongs to this machine, where its process can be looked for."""
+    return bool(trial.user_attrs.get("owner", {}).get("host") == socket.gethostname())
+
+
+def requeue_orphans(study: optuna.Study) -> None:
+    """Queue again the running trials whose process on this machine has died."""
+    for trial in study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
+        if is_watched(trial) and not _lives(trial.user_attrs["owner"]):
+            requeue(study, trial.number, trial.params)
+
+
+def requeue(study: optuna.Study, number: int, parameters: dict[str, Any]) -> None:
+    """End an interrupted trial, and queue its parameters."""
+    # Of several processes that find the same orphan, only one can end it.
+    with suppress(RuntimeError, ValueError):
+        study.tell(number, state=TrialState.FAIL)
+        study.enqueue_trial(parameters)
+
+
+def _lives(owner: dict[str, Any]) -> bool:
+    try:
+        process = psutil.Process(owner["pid"])
+        same = abs(process.create_time() - owner["born"]) < 2
+        return bool(same and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
