@@ -1,0 +1,196 @@
+"""Schätz's Haar band energies."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import check_is_fitted
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._recording import Recording
+from skapnea.core._steps import POSITIVE, FeatureStep
+from skapnea.core._typing import FloatArray
+from skapnea.core._windows import Windows
+from skapnea.dsp._breathing import Trace
+from skapnea.dsp._haar import principal_axes, relative_band_energy
+from skapnea.features._statistics import check_statistics
+
+_COUNT = Interval(Integral, 1, None, closed="left")
+# Added before the logarithm: a band under a thousandth of a breath's energy is simply empty.
+_EMPTY = 1e-3
+
+
+class HaarEnergyPCA(FeatureStep):
+    """Principal components of the Haar band energies of decorrelated breathing sensors.
+
+    Within each night, the sensors are decorrelated by PCA. The leading component's energy is split
+    into bands in a window about each second, relative to the surrounding breaths. Each row
+    summarises its seconds, and a second PCA, learned in ``fit``, mixes the bands of each statistic.
+    The first component of the means rises with energy, so it is low in apnea.
+
+    Parameters
+    ----------
+    channels : str or sequence of str, default=("airflow", "abdomen")
+        The sensors. Where one is flat or has a gap, the others stand in for it.
+    window : float, default=6.4
+        Length of the sliding window in seconds, rounded to a multiple of ``2**level / rate``.
+    bands : {"packet", "octave"}, default="packet"
+        Equal bands, each ``rate / 2**(level + 1)`` hertz wide, or those of the discrete wavelet
+        transform.
+    level : int, default=None
+        The depth of the transform; by default 5 for packets and 6 for octaves.
+    n_bands : int, default=5
+        How many bands are kept, from the lowest.
+    n_sources : int, default=1
+        How many principal components of the sensors have their energies added.
+    n_components : int or None, default=3
+        How many principal components of the bands are kept, at most. None skips that PCA, and
+        reports the bands themselves.
+    log : bool, default=True
+        Whether energies are taken as base-10 logarithms. False is the paper's form.
+    reference : float, default=120.0
+        Seconds on each side that a window is compared with; more than the longest event.
+    baseline : float or None, default=10.0
+        Seconds of the moving mean that is subtracted from each sensor.
+    rate : float, default=10.0
+        The rate at which the sensors are analysed, in hertz.
+    statistics : sequence of {"mean", "median", "std", "min", "max"}, default=("mean", "std")
+        What is reported of each row's seconds.
+    fs : float, default=None
+        Sampling rate of array input, in hertz.
+
+    Attributes
+    ----------
+    mean_ : ndarray of shape (n_statistics, n_bands)
+        The training rows' mean.
+    components_ : ndarray of shape (n_statistics, n_components, n_bands)
+        The principal axes of the bands.
+    explained_variance_ratio_ : ndarray of shape (n_statistics, n_components)
+        Each axis's share of the variance.
+
+    Notes
+    -----
+    The paper asks both for level 6 and for five equal bands of 0.156 Hz at 10 Hz. Those bands are
+    packets at level 5, which is the default; ``bands="octave"`` is the other reading.
+
+    This departs from the paper in three ways. Energy is relative to the surrounding breaths,
+    because relative to its own window the drop in apnea cancels out. It is taken as a logarithm,
+    because otherwise two clusters separate movements from all else. A moving mean is removed,
+    because drift fills the lowest band.
+
+    References
+    ----------
+    M. Schätz, J. Kuchyňka, O. Vyšata and A. Procházka, "Pilot study of sleep apnea detection with
+    wavelet transform".
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "channels": [str, tuple, list],
+        "window": [POSITIVE],
+        "bands": [StrOptions({"packet", "octave"})],
+        "level": [Interval(Integral, 1, 10, closed="both"), None],
+        "n_bands": [_COUNT],
+        "n_sources": [_COUNT],
+        "n_components": [_COUNT, None],
+        "log": ["boolean"],
+        "reference": [POSITIVE],
+        "baseline": [POSITIVE, None],
+        "rate": [POSITIVE],
+        "statistics": [tuple, list],
+    }
+
+    def __init__(
+        self,
+        channels: str | Sequence[str] = ("airflow", "abdomen"),
+        *,
+        window: float = 6.4,
+        bands: str = "packet",
+        level: int | None = None,
+        n_bands: int = 5,
+        n_sources: int = 1,
+        n_components: int | None = 3,
+        log: bool = True,
+        reference: float = 120.0,
+        baseline: float | None = 10.0,
+        rate: float = 10.0,
+        statistics: Sequence[str] = ("mean", "std"),
+        fs: float | None = None,
+    ) -> None:
+        self.channels = channels
+        self.window = window
+        self.bands = bands
+        self.level = level
+        self.n_bands = n_bands
+        self.n_sources = n_sources
+        self.n_components = n_components
+        self.log = log
+        self.reference = reference
+        self.baseline = baseline
+        self.rate = rate
+        self.statistics = statistics
+        self.fs = fs
+
+    def _channels(self) -> Sequence[str]:
+        return (self.channels,) if isinstance(self.channels, str) else tuple(self.channels)
+
+    def _depth(self) -> int:
+        return self.level or (5 if self.bands == "packet" else 6)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_statistics(self.statistics)
+        if not self.channels or len(set(self._channels())) < len(self._channels()):
+            raise ValueError(f"channels is {self.channels!r}; name at least one, each only once.")
+        available = 2 ** self._depth() if self.bands == "packet" else self._depth() + 1
+        if self.n_bands > available:
+            raise ValueError(
+                f"Level {self._depth()} has only {available} {self.bands} bands; "
+                "lower n_bands or raise level."
+            )
+
+    def _measuring_parameters(self) -> dict[str, Any]:
+        return {k: v for k, v in self.get_params(deep=False).items() if k != "n_components"}
+
+    def _feature_names(self) -> list[str]:
+        stem = "band" if self.n_components is None else "pc"
+        count = min(self.n_components or self.n_bands, self.n_bands)
+        return [f"haar_{stem}{i + 1}_{name}" for name in self.statistics for i in range(count)]
+
+    def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
+        signals = [recording.signals[channel] for channel in self._channels()]
+        energy = relative_band_energy(
+            [Trace(s.samples, s.fs, self.rate, baseline=self.baseline) for s in signals],
+            self.window,
+            self._depth(),
+            self.bands,
+            self.n_bands,
+            self.reference,
+            self.n_sources,
+        )
+        bands = (np.log10(band + _EMPTY) if self.log else band for band in energy.T)
+        summaries = [windows.summarise(band, 1.0, self.statistics) for band in bands]
+        return np.stack(summaries, axis=2).reshape(len(windows), -1)
+
+    def _band_table(self, epochs: Epochs) -> FloatArray:
+        """Return shape (n_statistics, n_rows, n_bands)."""
+        return super()._features(epochs).reshape(len(epochs), -1, self.n_bands).swapaxes(0, 1)
+
+    def _learn(self, epochs: Epochs) -> None:
+        table = self._band_table(epochs)
+        table = table[:, np.isfinite(table).all(axis=(0, 2))]
+        count = max(1, table.shape[1])
+        self.mean_ = table.sum(axis=1) / count
+        centred = table - self.mean_[:, None]
+        variances, axes = zip(*(principal_axes(x.T @ x / count) for x in centred), strict=True)
+        shares = variances / np.maximum(np.sum(variances, axis=1, keepdims=True), 1e-300)
+        self.components_ = np.array(axes)[:, : self.n_components]
+        self.explained_variance_ratio_ = shares[:, : self.n_components]
+
+    def _features(self, epochs: Epochs) -> FloatArray:
+        check_is_fitted(self, "components_")
+        table = self._band_table(epochs)
+        if self.n_components is not None:
+            table = np.einsum("srb,scb->src", table - self.mean_[:, None], self.components_)
+        return table.swapaxes(0, 1).reshape(len(epochs), -1)
