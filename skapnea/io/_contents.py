@@ -5,19 +5,26 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from skapnea.core._events import Events
+from skapnea.core._recording import format_duration
 from skapnea.core._signal import SampleSource
 from skapnea.core._typing import FloatArray
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel as the file describes it. Its samples are not loaded."""
+    """One channel as the file describes it.
+
+    `caveat` is a warning that matters only if the channel gets a role. `parsed` holds the samples
+    where describing the channel meant reading them anyway.
+    """
 
     label: str
     source: SampleSource
     fs: float
     length: int
     unit: str | None = None
+    caveat: str | None = None
+    parsed: FloatArray | None = None
 
 
 @dataclass
@@ -26,9 +33,31 @@ class Contents:
 
     files: list[Path]
     channels: list[Channel] = field(default_factory=list)
+    roles: dict[str, int] | None = None
     beats: FloatArray | None = None
     duration: float | None = None
     start: datetime.time | None = None
     annotations: Events = field(default_factory=Events)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun in the right number."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe_gaps(count: int, seconds: float) -> str:
+    """Say that gaps were found and kept."""
+    return f"It has {counted(count, 'gap')} ({format_duration(seconds)}), kept at true time."
+
+
+def seconds_of(time: datetime.time) -> float:
+    """Return the seconds since midnight."""
+    return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
+
+
+def later(time: datetime.time, seconds: float) -> datetime.time:
+    """Return the time of day so many seconds after `time`."""
+    since_midnight = datetime.timedelta(seconds=(seconds_of(time) + seconds) % 86_400)
+    return (datetime.datetime.min + since_midnight).time()

@@ -8,7 +8,9 @@ MAX_FS = 10_000.0
 MAX_CHANNELS = 512
 # 4 GB as float64, and 14 days at 400 Hz. Without it, the limits above allow 100 GB a channel.
 MAX_SAMPLES = 500_000_000
+MAX_ANNOTATIONS = 1_000_000
 MAX_TEXT_BYTES = 2_000_000_000
+MAX_TEXT_ROWS = 100_000_000
 
 
 class ReadError(ValueError):

@@ -1,24 +1,39 @@
 """One entry for every kind of file."""
 
+import dataclasses
 import datetime
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from skapnea.core._cache import loaded_samples
 from skapnea.core._errors import SkapneaWarning
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import PathLike
-from skapnea.io._limits import refusal
-from skapnea.io._roles import assign_roles
-from skapnea.io._wfdb import header_of, read_wfdb
+from skapnea.io._contents import Channel, Contents
+from skapnea.io._edf import read_edf
+from skapnea.io._edf_header import is_edf
+from skapnea.io._limits import check_channel, listing, option, refusal
+from skapnea.io._options import Options
+from skapnea.io._roles import ROLES, assign_roles, presumed_role
+from skapnea.io._text import read_text
+from skapnea.io._wfdb import header_of, is_annotation_file, read_beats, read_wfdb
+
+# A channel keeps its label as its name unless a step would mistake it for one of these.
+_RESERVED = frozenset({*ROLES, "rr", "edr", "breathing", "beats"})
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A recording, with everything else that reading its file found."""
+    """A recording, with everything else that reading its file found.
+
+    `notes` say how the file was read and `warnings` what was amiss, in sentences without the
+    file's name. `files` are all the inputs. `start` is the time of day at time zero, if known.
+    """
 
     recording: Recording
     notes: tuple[str, ...]
@@ -28,43 +43,224 @@ class Reading:
     start: datetime.time | None = None
 
 
-def read_file(
-    path: PathLike, *, channels: Mapping[str, str] | None = None, fs: float | None = None
-) -> Reading:
-    """Do the work of `read`, returning the warnings instead of emitting them."""
-    named = Path(path).absolute()
-    header = header_of(named)
-    if header is None:
-        raise refusal(named, "it is not a WFDB record")
-    found = read_wfdb(header, named)
-    roles = assign_roles(named, [c.label for c in found.channels], channels or {})
-    others = {c.label: i for i, c in enumerate(found.channels) if i not in roles.values()}
-    signals = {
-        key: Signal._lazy(c.source, c.fs, c.length, c.unit)
-        for key, i in (others | roles).items()
-        for c in [found.channels[i]]
-    }
-    recording = Recording(header.stem, signals, found.beats, found.duration)
-    return Reading(
-        recording, tuple(found.notes), tuple(found.warnings), found.annotations, tuple(found.files)
-    )
-
-
 def read(
-    path: PathLike, *, channels: Mapping[str, str] | None = None, fs: float | None = None
+    path: PathLike,
+    *,
+    channels: Mapping[str, str] | None = None,
+    fs: float | None = None,
+    kind: str | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Recording:
-    """Open a night's file.
+    """Open a night saved as EDF, EDF+, BDF, WFDB or a text table.
+
+    Each channel keeps its own rate, and loads when it is first used. Gaps keep their true length.
+    The recording's ``notes`` say how the file was read.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. A WFDB record may be named by its header, a data file or its stem.
+    channels : mapping of str to str, default=None
+        The channel to use for a role, such as ``{"ecg": "EKG 2"}``, by label or by position from
+        1. Other roles come from the labels. In text, ``"time"``, ``"rr"`` and ``"beats"`` name the
+        columns of times, intervals and beat times, and ``{"time": "none"}`` ignores the times.
+    fs : float, default=None
+        The sampling rate, in hertz. If the file gives another, this replaces that of the ECG (or
+        else of the first channel with a role), and other channels keep their ratio to it.
+    kind : {"samples", "beats", "intervals"}, default=None
+        What a text table holds; by default its names and values decide.
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "samples"}, default=None
+        The unit of a text table's intervals, beat times or sample times.
+    decimal : {".", ","}, default=None
+        The decimal mark, where text such as ``1,012`` could be read in two ways.
+    encoding : str, default=None
+        The code page of text that is not Unicode; by default Windows-1252.
+
+    Returns
+    -------
+    Recording
+        Channels by role (``ecg``, ``ppg``, ``airflow``, ``chest``, ``abdomen``, ``spo2``,
+        ``radar``) and the others by label, or beat times.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, foreign, ambiguous or beyond the limits of 14 days, 10 kHz and
+        512 channels. The message names the cause, and the option that settles it if one does.
+    OSError
+        If the file is missing or cannot be opened.
+
+    Warns
+    -----
+    SkapneaWarning
+        If the file is cut off, or part of it could not be read.
+
+    See Also
+    --------
+    read_events : The annotations of an EDF+ file, which a recording does not hold.
+    """
+    reading = read_file(
+        path,
+        channels=channels,
+        fs=fs,
+        kind=kind,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    _warn(Path(path), reading.warnings)
+    return reading.recording
+
+
+def read_events(path: PathLike) -> Events:
+    """Read the annotations of an EDF+ or BDF+ file, which need not hold any signal.
 
     Parameters
     ----------
     path : str or path-like
         The file.
-    channels : mapping of str to str, default=None
-        The label to use for a role.
-    fs : float, default=None
-        The sampling rate, in hertz.
+
+    Returns
+    -------
+    Events
+        Every annotation, with its text as the kind, in seconds from the first sample.
     """
-    reading = read_file(path, channels=channels, fs=fs)
-    for message in reading.warnings:
-        warnings.warn(f"{Path(path).name}: {message}", SkapneaWarning, stacklevel=2)
-    return reading.recording
+    file = Path(path).expanduser().absolute()
+    with named_errors(file):
+        check_file(file)
+        contents = read_edf(file)
+    _warn(file, tuple(contents.warnings))
+    return contents.annotations
+
+
+def _warn(path: Path, messages: tuple[str, ...]) -> None:
+    for message in messages:
+        warnings.warn(f"{path.name}: {message}", SkapneaWarning, stacklevel=3)
+
+
+def read_file(
+    path: PathLike,
+    *,
+    channels: Mapping[str, str] | None = None,
+    fs: float | None = None,
+    kind: str | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Reading:
+    """Do the work of `read`, returning the warnings instead of emitting them."""
+    named = Path(path).expanduser().absolute()
+    options = Options(channels or {}, fs, kind, time_unit, decimal, encoding)
+    options.check(named)
+    with named_errors(named):
+        found = _open(named, options)
+        signals = _signals(named, found, options) if found.channels else {}
+    notes, cautions = tuple(found.notes), tuple(found.warnings)
+    name = found.files[0].stem
+    recording = Recording(name, signals, found.beats, found.duration, notes=notes + cautions)
+    files = tuple(dict.fromkeys(found.files))
+    return Reading(recording, notes, cautions, found.annotations, files, found.start)
+
+
+@contextmanager
+def named_errors(path: Path) -> Iterator[None]:
+    """Reword the system's errors as one sentence that starts with the file's name."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror is None:
+            raise
+        other = Path(error.filename or path).name
+        subject = "it" if other == path.name else other
+        cause = f"{subject} cannot be opened ({error.strerror.lower()})"
+        raise type(error)(f"{path.name}: {cause}.") from None
+
+
+def check_file(path: Path) -> None:
+    """Refuse anything but a regular file with something in it."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path.name}: it is a folder; name a recording inside it.")
+    if not path.exists():
+        raise FileNotFoundError(f"{path.name}: there is no such file.")
+    if not path.is_file():
+        raise refusal(path, "it is a pipe or a device; save the recording as a file first")
+    if not path.stat().st_size:
+        raise refusal(path, "it is empty")
+
+
+def _open(path: Path, options: Options) -> Contents:
+    if header := header_of(path):
+        check_file(header)
+        found = read_wfdb(header, path, options.fs)
+    else:
+        check_file(path)
+        if is_annotation_file(path):
+            found = read_beats(path, options.fs)
+        elif is_edf(path):
+            found = read_edf(path)
+        else:
+            return read_text(path, options)
+    if found.beats is None and not found.channels:
+        raise refusal(path, "it holds annotations only, with no signal")
+    if options.channels and not found.channels:
+        raise refusal(
+            path, f"it holds beats and no channel; leave out {option('channels', 'ROLE=NAME')}"
+        )
+    text_only = ("kind", "time_unit", "decimal", "encoding")
+    if ignored := [name for name in text_only if getattr(options, name)]:
+        found.notes.append(f"It is not text, so {listing(ignored)} had no effect.")
+    return found
+
+
+def _signals(path: Path, found: Contents, options: Options) -> dict[str, Signal]:
+    """Name each channel by its role, or else by its label."""
+    labels = [channel.label for channel in found.channels]
+    roles = assign_roles(path, labels, options.channels) if found.roles is None else found.roles
+    main = found.channels[roles.get("ecg", next(iter(roles.values()), 0))]
+    if options.fs and options.fs != main.fs:
+        _change_rate(path, found, main, float(options.fs))
+    if (
+        not roles
+        and len(labels) == 1
+        and (guess := presumed_role(path, labels[0], found.channels[0].fs))
+    ):
+        roles = {guess[0]: 0}
+        found.notes.append(
+            f"Its one channel has no telling label, and is taken as {guess[0]} {guess[1]}; "
+            f"for another role give {option('channels', 'ROLE=1')}."
+        )
+    used = [f"{role} = {labels[i]} ({found.channels[i].fs:g} Hz)" for role, i in roles.items()]
+    others = [i for i in range(len(labels)) if i not in roles.values()]
+    if used:
+        found.notes.append(f"Channels: {', '.join(used)}.")
+    if others:
+        found.notes.append(f"Without a role: {listing([labels[i] for i in others])}.")
+    found.warnings += filter(None, (found.channels[i].caveat for i in roles.values()))
+    names = dict(roles)
+    for index in others:
+        taken = labels[index] in _RESERVED or labels[index] in names
+        names[f"{labels[index]} (channel {index + 1})" if taken else labels[index]] = index
+    return {name: _signal(found.channels[index]) for name, index in names.items()}
+
+
+def _signal(channel: Channel) -> Signal:
+    signal = Signal._lazy(channel.source, channel.fs, channel.length, channel.unit)
+    if channel.parsed is not None:
+        loaded_samples.put(signal._digest(), channel.parsed)
+    return signal
+
+
+def _change_rate(path: Path, found: Contents, main: Channel, fs: float) -> None:
+    """Run the file's whole clock at another speed, so that its parts stay in step."""
+    speed = fs / main.fs
+    found.channels = [dataclasses.replace(c, fs=fs * (c.fs / main.fs)) for c in found.channels]
+    for channel in found.channels:
+        check_channel(path, channel.fs, channel.length)
+    events = found.annotations
+    found.annotations = Events(events.onset / speed, events.duration / speed, events.kind)
+    found.beats = None if found.beats is None else found.beats / speed
+    found.duration = found.duration and found.duration / speed
+    said = f"The file gives {main.label} {main.fs:g} Hz; it is read at {fs:g} Hz, as given."
+    (found.warnings if abs(speed - 1) > 0.01 else found.notes).append(said)

@@ -7,39 +7,51 @@ from pathlib import Path
 
 from skapnea.io._limits import listing, option, refusal
 
-_LEAD = r"(i{1,3}|av[rlf]|v[1-9]?r?|ml ?i{1,3}|mcl ?[1-6]?|c[ms] ?5|cc ?5|d ?i{1,3})"
-_FLOW = r"(air ?|nasal|oral|resp|cpap|pat|[cnptx])?flow|flux|(atem)?fluss|flujo"
+_LEAD = r"(i{1,3}|av[rlf]|v[1-9]?r?|ml ?i{1,3}|mcl[1-6]?|c[msc] 5|d ?i{1,3})"
 
-# For each role, patterns over a label's words, from the best kind of channel to the worst.
+# For each role, patterns over a label's words, from the best kind of channel to the worst. The
+# first role that matches wins, so "Thorax plethysmography" is a belt and "Chest ECG" is not.
 _PATTERNS = {
     "ecg": [
-        r"\b(e[ck]g|lead|ml) ?(ii|2 ii)\b|^ii( m?u?v)?$",
-        r"\b(e[ck]g(l|r|ll|la|ra|i{1,3}|raw)?|electrocardiogram|elektrokardiogramm)\b",
-        rf"^(lead )?{_LEAD}( m?u?v)?$|^lead \d+$",
+        r"\b(e[ck]g|lead|ml) ?ii\b|^ii( [mu]v)?$",
+        r"\b(e[ck]g(l|r|ll|la|ra|i{1,3}|raw|[mu]v)?|electrocardiogram|elektrokardiogramm)\b",
+        rf"^(lead )?{_LEAD}( [mu]v)?$|^lead \d+$",
     ],
-    "spo2": [r"\b(s[ap]?[o0] ?2|osat|o 2 sat\w*|oxygen( level| saturation)?|saturation|sat)\b"],
-    "ppg": [r"\b(pleth\w*|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
-    "airflow": [
-        rf"\b({_FLOW})\b",
-        r"\b(therm(istor|istance|ocouple)?|cannul[ae]|canula|nasal|oro ?nasal|naf|ptaf|naspres|"
-        r"new ?air|n ?press\w*)\b|^resp n$",
+    "spo2": [
+        r"\b(s[ap]? ?o 2|s[ap] 02|osat|o 2 sat\w*|oxygen level|blood oxygen|saturation|"
+        r"sauerstoff\w*)\b|^(oxygen|sat|oximetry)$"
     ],
+    "radar": [r"\b(radar|uwb|fmcw)\b"],
+    "abdomen": [r"\b(abd|abdm|abdo\w*|belly|bauch)\b|^resp a$"],
     "chest": [
         r"\b(tho|thx|thor\w*|chest|rib ?cage|rc|brust\w*|torax)\b|^resp c$",
         r"^(resp|respiration|respiratory|rsp|breathing|effort|atmung)"
-        r"( (\d|sum|signal|effort|belt|imp\w*|m?u?v|pm|ohm|l))*$",
+        r"( (\d|sum|signal|effort|belt|imp\w*|[mu]?v|pm|ohm|l))*$",
     ],
-    "abdomen": [r"\b(abd\w*|abdm|belly|bauch)\b|^resp a$"],
-    "radar": [r"\b(radar|uwb|fmcw)\b"],
+    "ppg": [r"\b(pleth\w*|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
+    "airflow": [
+        r"^(?!.*\b(c|x|cpap|pap|rip) flow)(.* )?((air|nasal|oral|resp|[npt])?flow|flux|flujo|"
+        r"(atem)?fluss)\b",
+        r"\b(therm(istor|istance|ocouple|o)?|cann?ul[ae]|nasal|oro ?nasal|naf|ptaf|nas ?pres\w*|"
+        r"new ?air|n ?press\w*)\b|^resp n$",
+        # Flow from a CPAP machine or derived from belts: in a laboratory's file, often idle.
+        r"\b(c|x|cpap|pap|rip) ?flow\b",
+    ],
 }
 ROLES = tuple(_PATTERNS)
 
 # A label with one of these words names something derived from the signal, or another sensor.
 _DERIVED = re.compile(
-    r"\b(rate|hr|bpm|rr|rri|status|stat|quality|qual|sqi|off|event|events|lim|limit\w*|flattening|"
-    r"leak|snor\w*|reminder|alarm|index|marker|flag|impedance|artifact|artefact|peaks?|"
-    r"eeg|eog|emg|temp\w*|position|acc\w*|time|timestamp|b b)\b"
+    r"\b((?<!flow )rate|hr|bpm|rr|rri|status|stat|quality|qual|sqi|off|events?|lim|limit\w*|"
+    r"flattening|leak|snor\w*|reminder|alarm|index|marker|flag|(?<=e[ck]g )imp\w*|art[ie]fact|"
+    r"peaks?|emg|temperature|position|acc\w*|time|timestamp|b b|(o 2|oxygen|blood) flow)\b"
 )
+# A label that says nothing of what was measured.
+_ANONYMOUS = re.compile(
+    r"((raw|record|signal|sig|channel|chan|ch|column|col|values?|data|samples?|amplitude|voltage|"
+    r"adc|wert|[mu]?v|x|y|\d+)( |$))*"
+)
+_LOWEST_ECG_FS = 50.0
 
 
 def words(label: str) -> str:
@@ -55,12 +67,25 @@ def role_of(label: str) -> tuple[str, int] | None:
     text = re.sub(r"\b(v|mcl) (\d)", r"\1\2", words(spaced))
     if _DERIVED.search(text):
         return None
-    # A named belt wins over the sensor's kind, as in "Thorax plethysmography" or "Chest flow".
-    for role in ("ecg", "spo2", "radar", "abdomen", "chest", "ppg", "airflow"):
-        for rank, pattern in enumerate(_PATTERNS[role]):
+    for role, patterns in _PATTERNS.items():
+        for rank, pattern in enumerate(patterns):
             if re.search(pattern, text):
                 return role, rank
     return None
+
+
+def is_anonymous(label: str) -> bool:
+    """Tell whether a label, such as ``value`` or ``channel 1``, says nothing of the signal."""
+    return bool(_ANONYMOUS.fullmatch(words(label)))
+
+
+def presumed_role(path: Path, label: str, fs: float) -> tuple[str, str] | None:
+    """Give a file's only, unlabelled channel a role, and say why."""
+    if not is_anonymous(label):
+        return None
+    if named := role_of(path.stem):
+        return named[0], "from the file's name"
+    return ("ecg", "from its rate") if fs >= _LOWEST_ECG_FS else None
 
 
 def distinct(labels: Sequence[str]) -> list[str]:

@@ -23,6 +23,8 @@ from skapnea.io._wfdb_samples import Storage, WfdbSource
 
 # In order of trust: reviewed annotations before a detector's.
 BEAT_SUFFIXES = (".atr", ".ecg", ".qrs", ".gqrs", ".wqrs", ".sqrs", ".xqrs")
+_MAX_ANNOTATION_BYTES = 50_000_000
+_SLOWEST_BEAT = 5.0
 
 
 @dataclass
@@ -38,6 +40,8 @@ def header_of(path: Path) -> Path | None:
     """Find the header of the record that `path` names: by header, stem or data file."""
     if path.suffix.lower() == ".hea":
         return path
+    if not path.name:
+        return None
     stems = [path] if not path.is_file() else [path.with_suffix("")]
     for candidate in (s.with_name(s.name + end) for s in stems for end in (".hea", ".HEA")):
         if candidate.is_file() and (not path.is_file() or _belongs(path, candidate)):
@@ -48,7 +52,9 @@ def header_of(path: Path) -> Path | None:
 
 
 def _belongs(path: Path, header: Path) -> bool:
-    return path.suffix.lower() in (".dat", ".mat", *BEAT_SUFFIXES) or _lists(header, path)
+    return (
+        path.suffix.lower() in (".dat", ".mat") or is_annotation_file(path) or _lists(header, path)
+    )
 
 
 def _lists(header: Path, path: Path) -> bool:
@@ -58,15 +64,18 @@ def _lists(header: Path, path: Path) -> bool:
         return False
 
 
-def read_wfdb(path: Path, named: Path) -> Contents:
-    """Describe the record whose header is `path`; `named` is the file that the user gave."""
+def read_wfdb(path: Path, named: Path, fs: float | None) -> Contents:
+    """Describe the record whose header is `path`; `named` is the file that the user gave.
+
+    `fs` replaces the rate only of beats that stand alone.
+    """
     header = read_header(path)
     check_channel(path, header.fs, header.frames or 0)
     contents = Contents([path], start=header.start)
     stored = {line.storage.path for line in header.signals}
-    if named.suffix.lower() in BEAT_SUFFIXES and named.is_file() and named not in stored:
+    if named.is_file() and named not in stored and is_annotation_file(named):
         contents.files += [file for file in stored if file and file.is_file()]
-        add_beats(contents, named, header.fs, header.frames)
+        _add_beats(contents, named, header, fs)
         return contents
     missing = _add_channels(contents, header)
     has_ecg = any((role_of(c.label) or [""])[0] == "ecg" for c in contents.channels)
@@ -75,7 +84,9 @@ def read_wfdb(path: Path, named: Path) -> Contents:
     if beside and not has_ecg and (missing or not contents.channels):
         if missing:
             contents.notes.append(f"The signal file {listing(missing)} is absent or empty.")
-        add_beats(contents, beside[0], header.fs, header.frames)
+        _add_beats(contents, beside[0], header, None if contents.channels else fs)
+        if contents.channels:
+            contents.duration = None
     elif not contents.channels:
         cause = f"its signal file {listing(missing)} is missing or empty"
         raise refusal(path, cause if missing else "the record has no signals")
@@ -85,18 +96,45 @@ def read_wfdb(path: Path, named: Path) -> Contents:
     return contents
 
 
-def add_beats(contents: Contents, path: Path, fs: float | None, frames: int | None) -> None:
-    """Take the beats from an annotation file, at its own rate or else at `fs`."""
+def is_annotation_file(path: Path) -> bool:
+    """Tell whether a file is named as WFDB annotations and is not text, as some ``.ecg`` are."""
+    if path.suffix.lower() not in (*BEAT_SUFFIXES, ".apn", ".st"):
+        return False
+    with path.open("rb") as file:
+        head = file.read(1024)
+    return not head.startswith((b"\xff\xfe", b"\xfe\xff")) and any(byte < 9 for byte in head)
+
+
+def read_beats(path: Path, fs: float | None) -> Contents:
+    """Read an annotation file that has no header beside it."""
+    contents = Contents([path])
+    _add_beats(contents, path, None, fs)
+    return contents
+
+
+def _add_beats(contents: Contents, path: Path, header: Header | None, fs: float | None) -> None:
+    if path.stat().st_size > _MAX_ANNOTATION_BYTES:
+        raise refusal(path, "it is far larger than any WFDB annotation file")
     annotations = read_annotations(path)
-    rate = annotations.fs or fs
-    if not rate:
-        raise refusal(path, f"it has no header to give its rate; give it with {option('fs', 'HZ')}")
-    beats = np.unique(annotations.beat_samples) / rate
-    if len(beats) < 2 or beats[0] < 0:
+    samples = np.unique(annotations.beat_samples)
+    # In a file of minute labels, the letters A and N are not beats.
+    if len(samples) < 2 or samples[0] < 0 or path.suffix.lower() == ".apn":
         raise refusal(path, "it holds annotations only, with no heartbeats among them")
+    stated = annotations.fs or (header and header.fs)
+    rate = fs or stated
+    if not rate:
+        raise refusal(path, f"it has no header to give its rate; give {option('fs', 'HZ')}")
+    beats = samples / rate
     check_duration(path, beats[-1])
+    if np.median(np.diff(beats)) > _SLOWEST_BEAT:
+        raise refusal(path, f"at {rate:g} Hz its marks are too far apart to be heartbeats")
+    if stated and stated != rate:
+        contents.warnings.append(
+            f"The file gives {stated:g} Hz; it is read at {rate:g} Hz, as given."
+        )
+    elif header and header.frames:
+        contents.duration = max(header.frames / header.fs, beats[-1])
     contents.beats = beats
-    contents.duration = max(frames / fs, beats[-1]) if frames and fs else None
     contents.files.append(path)
     contents.notes.append(f"Read {len(beats):,} beats from the WFDB annotations {path.name}.")
 

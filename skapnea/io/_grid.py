@@ -1,0 +1,102 @@
+"""Rows with times, placed on an even grid with their gaps kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skapnea.core._typing import FloatArray
+
+# Up to this share of the steps may be other than one period in an evenly sampled file.
+_ODD_STEPS = 0.02
+# Stamps this close to an even pace are taken to be late or rounded, and the pace to be true.
+_JITTER = 0.5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where each row lies, in samples. Rows after `breaks` follow a gap."""
+
+    fs: float
+    positions: FloatArray
+    breaks: np.ndarray
+    interpolated: bool = False
+
+    @property
+    def length(self) -> int:
+        return int(self.positions.max()) + 1
+
+    @property
+    def gap_seconds(self) -> FloatArray:
+        lost = self.positions[self.breaks] - self.positions[self.breaks - 1] - 1
+        return np.asarray(lost[lost > 0] / self.fs)
+
+    def place(self, values: FloatArray) -> FloatArray:
+        """Return the evenly spaced samples of one column."""
+        if not self.interpolated:
+            samples = np.full(self.length, np.nan)
+            samples[self.positions.astype(np.intp)] = values
+            return samples
+        samples = np.interp(np.arange(self.length), self.positions, values)
+        for row in self.breaks.tolist():
+            samples[int(self.positions[row - 1]) + 1 : int(np.ceil(self.positions[row]))] = np.nan
+        return np.asarray(samples)
+
+
+def find_grid(times: FloatArray) -> Grid:
+    """Find the rate of rows whose times, in seconds, never decrease and are not all equal."""
+    steps = np.diff(times)
+    tick = float(np.median(steps[steps > 0]))
+    return _even(steps, tick) or _uneven(times, steps, tick)
+
+
+def _tidy_rate(periods: float, seconds: float, slack: float) -> float:
+    """Return the round rate, or the rate of a round period, if it is within `slack` seconds."""
+    fs = periods / seconds
+    rounded = float(round(fs)) if fs > 0.75 else 1 / round(1 / fs)
+    return rounded if abs(periods / rounded - seconds) <= slack else float(f"{fs:.9g}")
+
+
+def _even(steps: FloatArray, tick: float) -> Grid | None:
+    """Place rows that come once a period, save for rounding and for rows that are missing."""
+    near = steps[(steps > 0.45 * tick) & (steps < 1.6 * tick)]
+    counts = np.round(steps / near.mean()) if len(near) else np.zeros(len(steps))
+    single = counts == 1
+    # Missing rows, however many, leave whole periods; jitter and rounding do not.
+    exact = np.abs(steps / tick - counts).max() < 0.05 and counts.min() > 0 and single.mean() > 0.8
+    if not exact and single.mean() < 1 - _ODD_STEPS:
+        return None
+    regular = steps[single]
+    rounding = float(np.ptp(regular)) * np.sqrt(1 + (~single).sum()) + 1e-5
+    fs = _tidy_rate(len(regular), float(regular.sum()), min(rounding, 1e-3 * regular.sum()))
+    counts = np.round(steps * fs)
+    positions = np.r_[0.0, np.cumsum(counts)]
+    # A late row followed by an early one is jitter, which shows as drift or as shared positions.
+    drift = np.abs(np.cumsum(steps) - positions[1:] / fs).max()
+    if drift > max(_JITTER, tick) or (counts == 0).sum() > 0.001 * len(counts) + 1:
+        return None
+    return Grid(fs, positions, np.flatnonzero(counts > 1) + 1)
+
+
+def _uneven(times: FloatArray, steps: FloatArray, tick: float) -> Grid:
+    """Place rows whose times are rounded, batched or irregular."""
+    changes = np.flatnonzero(steps > 0) + 1
+    is_gap = steps > max(2 * _JITTER, 1.5 * tick if (steps == 0).mean() > 0.4 else 3 * tick)
+    # Rows may share a stamp, so the rate is measured between the rows at which it changes.
+    clean = ~is_gap[changes[1:] - 1] & ~is_gap[changes[:-1] - 1]
+    rows, seconds = np.diff(changes)[clean].sum(), np.diff(times[changes])[clean].sum()
+    if not rows:
+        rows, seconds = len(steps), steps.sum()
+    fs = _tidy_rate(float(rows), float(seconds), min(max(tick, 0.05), 1e-3 * seconds))
+    breaks = np.flatnonzero(is_gap) + 1
+    positions, interpolated, free = np.empty(len(times)), False, 0.0
+    for first, end in zip([0, *breaks], [*breaks, len(times)], strict=True):
+        run, count = (times[first:end] - times[0]) * fs, np.arange(end - first)
+        if np.ptp(run - count) <= (2 * _JITTER + tick * (np.diff(run) == 0).any()) * fs:
+            placed = count + np.round((run - count).max() if first else 0.0)
+        else:
+            knots = np.r_[0, np.flatnonzero(np.diff(run) > 0) + 1]
+            placed = np.interp(count, knots, run[knots]) + (count - knots[-1]).clip(0)
+            interpolated = True
+        positions[first:end] = placed + max(free - placed[0], 0.0)
+        free = np.ceil(positions[end - 1]) + 1
+    return Grid(fs, positions, breaks, interpolated)

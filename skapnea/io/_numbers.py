@@ -1,0 +1,130 @@
+"""Numbers and units as people write them in cells."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from skapnea.core._typing import FloatArray
+
+_MISSING = re.compile(
+    r"|[-–—?.*]+|[-+]?(nan|inf|infinity)|na|n/a|n\.a\.|nat|null|none|#[a-z/0]{3,7}[!?]?", re.I
+)
+_UNIT = (
+    r"[mnuµμ]?s|m?secs?|(?:milli|micro|nano)?seconds?|sek|min|mins|minutes?|h|hours?|"
+    r"[mnuµμ]?v|(?:milli|micro)?volts?|%|bpm|hz|l/s|l/min|cmh2o|mmhg|mm|rad|a\.?u\.?"
+)
+_NUMBER = re.compile(rf"([-+]?(?:\d[\d.,' ]*?|[.,]\d+)(?:e[-+]?\d{{1,3}})?) ?({_UNIT})?", re.I)
+_UNIT_CELL = re.compile(
+    rf"[(\[].*[)\]]|(\d[\d.]* ?)?({_UNIT})|(dd?.mm?.y+ |y+.mm.dd )?[hms]{{1,2}}(:[ms]{{1,2}})+"
+    r"([.,]\w+)?( .*)?|units?|nu|pm|adu|raw|percent|count|text|samples?|1/h|/h|events/h|[-/]+",
+    re.I,
+)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SPACED = re.compile(r"[-+]?\d{1,3}([ ']\d{3})+([.,]\d*)?")
+_SECONDS_IN = {
+    r"s|secs?|seconds?|sek\w*": 1.0,
+    r"ms|msecs?|millis\w*": 1e-3,
+    r"us|microsec\w*|micros": 1e-6,
+    r"ns|nanos\w*": 1e-9,
+    r"min|mins|minut\w*": 60.0,
+    r"h|hours?": 3600.0,
+}
+_LONGEST = 60
+
+
+def tidy(cell: str) -> str:
+    """Strip a cell, and make its full-width and typographic characters plain."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u2019", "'")
+    cell = cell.strip()
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a tidy cell says that there is no value."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_unit(cell: str) -> bool:
+    """Tell whether a tidy cell could stand in a row of units."""
+    return len(cell) <= _LONGEST and bool(_UNIT_CELL.fullmatch(cell))
+
+
+def seconds_in(word: str) -> float | None:
+    """Return the length of a unit of time, such as 0.001 for ``ms``."""
+    return next((size for names, size in _SECONDS_IN.items() if re.fullmatch(names, word)), None)
+
+
+def parse_number(cell: str, decimal: str = ".") -> tuple[float, str] | None:
+    """Return a tidy cell's value and unit. `decimal` only settles forms like ``1,234``."""
+    match = _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST else None
+    if not match:
+        return None
+    text = match[1]
+    if _SPACED.fullmatch(text):
+        text, decimal = re.sub("[ ']", "", text), "," if "," in text else "."
+    for mark, other in (".,", ",."):
+        whole, _, fraction = text.partition(other)
+        grouped = _GROUPED[mark].fullmatch(whole) and mark not in fraction
+        if grouped and (other in text or mark != decimal or whole.count(mark) > 1):
+            text = text.replace(mark, "")
+    try:
+        return float(text.replace(",", ".")), match[2] or ""
+    except ValueError:
+        return None
+
+
+def find_decimal(cells: Iterable[str]) -> tuple[str | None, bool]:
+    """Return the decimal mark that a column's tidy cells suggest, and whether they prove it."""
+    doubtful, hundreds = None, False
+    for cell in cells:
+        match = _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST else None
+        text = match[1] if match else ""
+        marks = re.findall("[.,]", text)
+        if not marks:
+            hundreds = hundreds or len(text.lstrip("+-")) == 3
+        elif not _GROUPED[marks[0]].fullmatch(text):
+            return marks[-1], True
+        elif len(marks) > 1:
+            return _other(marks[0]), True
+        else:
+            doubtful = marks[0]
+    # Beside 987, and with no 0.987 or 98.7 anywhere, 1.012 is a thousand and twelve.
+    return (_other(doubtful), True) if doubtful and hundreds else (doubtful, False)
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def parse_numbers(cells: Sequence[str], decimal: str, unit: str) -> tuple[FloatArray, list[int]]:
+    """Convert cells, and list those that are neither a number in `unit` nor marked as missing."""
+    plain: Sequence[str] | None = cells
+    if decimal == ",":
+        joined = "\0".join(cells)
+        plain = None if "." in joined else joined.replace(",", ".").split("\0")
+    try:
+        values, bad = np.fromiter(map(float, plain or ()), np.float64, len(cells)), []
+    except ValueError:
+        known = {cell: _value(cell, decimal, unit) for cell in set(cells)}
+        values = np.array([known[cell] for cell in cells], dtype=np.float64)
+        bad = [i for i in np.flatnonzero(np.isnan(values)).tolist() if known[cells[i]] is None]
+    # Nothing measured is this large, and sums of such values would overflow.
+    values[np.abs(values) > 1e30] = np.nan
+    return values, bad
+
+
+def _value(cell: str, decimal: str, unit: str) -> float | None:
+    if decimal == ".":
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    cell = tidy(cell)
+    if is_missing(cell):
+        return math.nan
+    number = parse_number(cell, decimal)
+    return number[0] if number and number[1].lower() in ("", unit.lower()) else None
