@@ -1,0 +1,101 @@
+"""Beat times as an evenly sampled series that keeps the sharp swings of an arousal."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skapnea.core._typing import BoolArray, FloatArray
+
+RATE = 2.0
+# Samples come in whole bins of this many seconds, over which features are first averaged.
+BIN = 10.0
+# Tolerances are differences of log intervals, so roughly shares of an interval.
+TOLERANCE = 0.15
+_WIDEST_TOLERANCE = 0.35
+_TOLERANCE_IN_STEPS = 5.0
+# A little under a halving or a doubling.
+_FAR_FROM_USUAL = 0.6
+_SHORTEST, _LONGEST = 0.3, 2.2
+_MIN_INTERVALS = 10
+
+# An extra beat cuts off less than this share of an interval, and the two parts add up to one.
+_EXTRA_PART, _EXTRA_TOLERANCE = 0.42, 0.25
+# Beats were missed in an interval this many times the shortest of the few on either side.
+_MISSED_RATIO, _MISSED_NEIGHBOURS = 1.7, 5
+_MOST_PARTS, _LONGEST_MENDED = 5, 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tachogram:
+    """A night's heart rhythm from time zero, at `RATE`."""
+
+    # The logarithm makes a swing a share of the interval, whatever the resting rate. Gaps are
+    # bridged by straight lines, so that filters can run across them.
+    log_interval: FloatArray
+    # The share of each sample's time that lies in a plausible interval.
+    coverage: FloatArray
+
+
+def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) -> Tachogram:
+    """Mend and resample the intervals between beats (in seconds) over `duration` seconds."""
+    length = max(1, math.ceil(duration / BIN)) * round(BIN * RATE)
+    nothing = Tachogram(np.zeros(length), np.zeros(length))
+    beats = np.unique(beats[: np.searchsorted(beats, duration) + 1])
+    if len(beats) <= _MIN_INTERVALS:
+        return nothing
+    beats = _with_missed_beats(_without_extra_beats(beats))
+    intervals = np.diff(beats)
+    kept = _plausible(intervals, tolerance)
+    if kept.sum() < _MIN_INTERVALS:
+        return nothing
+    edges = np.arange(length + 1) / RATE
+    covered = np.interp(edges, beats, np.cumsum(np.append(0.0, intervals * kept)))
+    return Tachogram(
+        np.interp(edges[:-1], beats[1:][kept], np.log(intervals[kept])), np.diff(covered) * RATE
+    )
+
+
+def _without_extra_beats(beats: FloatArray) -> FloatArray:
+    intervals = np.diff(beats)
+    before, after, usual = intervals[:-1], intervals[1:], _running(intervals, 121)[1:]
+    misfit = np.abs(np.log((before + after) / usual))
+    misfit[np.minimum(before, after) >= _EXTRA_PART * usual] = np.inf
+    # Of two suspects side by side, only the one whose removal fits better goes.
+    around = np.pad(misfit, 1, constant_values=np.inf)
+    extra = (misfit < _EXTRA_TOLERANCE) & (misfit < around[:-2]) & (misfit <= around[2:])
+    return np.delete(beats, np.flatnonzero(extra) + 1)
+
+
+def _with_missed_beats(beats: FloatArray) -> FloatArray:
+    intervals, few = np.diff(beats), _MISSED_NEIGHBOURS
+    shortest = sliding_window_view(np.pad(intervals, few, "reflect"), few).min(axis=1)
+    # A true slowing builds up, so it has long intervals on one side at least. The lower quartile
+    # stays a single interval even where most beats are missed.
+    single = np.max([shortest[: -few - 1], shortest[few + 1 :], _running(intervals, 41, 0.25)], 0)
+    parts = np.round(intervals / (1.03 * single))
+    missed = (intervals > _MISSED_RATIO * single) & (intervals < _LONGEST_MENDED)
+    count = np.cumsum(np.append(0.0, np.where(missed & (parts <= _MOST_PARTS), parts, 1)))
+    return np.interp(np.arange(count[-1] + 1), count, beats)
+
+
+def _plausible(intervals: FloatArray, tolerance: float) -> BoolArray:
+    logs = np.log(intervals)
+    # A short median follows a real step in rate, so only a spike stands out from it.
+    spike = logs - _running(logs, 5)
+    # Deep sinus arrhythmia moves a young heart by more than a premature beat moves an old one.
+    usual_step = _running(np.abs(np.diff(logs, prepend=logs[0])), 61)
+    limit = np.maximum(np.minimum(_TOLERANCE_IN_STEPS * usual_step, _WIDEST_TOLERANCE), tolerance)
+    kept = (intervals > _SHORTEST) & (intervals < _LONGEST) & (np.abs(spike) <= limit)
+    kept &= np.abs(logs - _running(logs, 41)) < _FAR_FROM_USUAL
+    # The pause after a premature beat is no sinus interval either.
+    kept[1:] &= spike[:-1] >= -limit[:-1]
+    return np.asarray(kept)
+
+
+def _running(values: FloatArray, width: int, quantile: float = 0.5) -> FloatArray:
+    windows = sliding_window_view(np.pad(values, width // 2, "reflect"), width)
+    blocks = np.array_split(windows, len(windows) // 4096 + 1)
+    rank = round(quantile * (width - 1))
+    return np.concatenate([np.sort(block, axis=1)[:, rank].copy() for block in blocks])

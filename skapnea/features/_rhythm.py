@@ -1,0 +1,122 @@
+"""The marks that apnea leaves on the heart rhythm."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+from sklearn.utils._param_validation import Interval
+
+from skapnea.core._errors import unknown_choice
+from skapnea.core._recording import Recording
+from skapnea.core._steps import POSITIVE, FeatureStep
+from skapnea.core._typing import FloatArray
+from skapnea.core._windows import Windows
+from skapnea.dsp._rhythm import GROUPS, MIN_COVERAGE, SCALES, feature_names, rhythm_features
+from skapnea.dsp._tachogram import TOLERANCE, tachogram
+from skapnea.preprocessing._beats import beat_inputs, beats_of
+
+
+class RhythmFeatures(FeatureStep):
+    """Cycles of slowing and quickening, and the breathing that shows between beats.
+
+    The heart slows during an apnea and races at the arousal that ends it, about once a minute,
+    while the breathing that modulates it stops and restarts. The step needs only beat times. It
+    mends missed and extra beats, drops premature ones, takes the log intervals at 2 Hz, and
+    averages five groups of measures around each row, each over three spans of time:
+
+    ``spectrum``
+        The share of eleven bands from 0.006 to 0.35 Hz in the variation.
+    ``level``
+        The size of the variation, and the interval itself, against the rest of the night.
+    ``periodicity``
+        Autocorrelation at 18 to 120 s, of the rate, of the depth of breathing, and jointly.
+    ``coupling``
+        Coherency between the slow swings in rate and those in the depth of breathing.
+    ``breathing``
+        The rate and regularity of sinus arrhythmia, and the shape of its envelope.
+
+    Parameters
+    ----------
+    channel : str, default="ecg"
+        Where to detect beats if the recording has none: an ECG, or ``"ppg"``.
+    groups : sequence of str, default=all five
+        The groups to measure. Each feature's name starts with its group.
+    near, middle, far : float, default=20.0, 60.0 and 180.0
+        The three spans, as standard deviations of a Gaussian around the row's centre, in seconds.
+        None is taken shorter than a third of a row.
+    tolerance : float, default=0.15
+        An interval within about this share of its neighbours' median is never taken for a
+        premature beat. The limit widens by itself where sinus arrhythmia is deep.
+    min_coverage : float, default=0.1
+        A row is NaN unless plausible intervals fill this share of it. It can be low, because the
+        averages reach into the rows around.
+    fs : float, default=None
+        Sampling rate of an array input, in hertz. Epochs carry their own.
+
+    Notes
+    -----
+    The overall size of the variation and the resting rate are left out on purpose: they tell
+    people apart, and so mislead on a new one. Features that compare a row with its night use the
+    whole recording and no labels.
+
+    All of it assumes sinus rhythm. The numbers mean nothing in atrial fibrillation or under a
+    pacemaker.
+
+    Examples
+    --------
+    >>> from skapnea import Epochs, Recording, RhythmFeatures
+    >>> X = Epochs([Recording("night", beats=range(601))])
+    >>> RhythmFeatures(groups=["periodicity"]).fit_transform(X).shape
+    (10, 45)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "groups": [list, tuple],
+        "near": [POSITIVE],
+        "middle": [POSITIVE],
+        "far": [POSITIVE],
+        "tolerance": [POSITIVE],
+        "min_coverage": [Interval(Real, 0, 1, closed="both")],
+    }
+
+    def __init__(
+        self,
+        channel: str = "ecg",
+        *,
+        groups: Sequence[str] = GROUPS,
+        near: float = SCALES[0],
+        middle: float = SCALES[1],
+        far: float = SCALES[2],
+        tolerance: float = TOLERANCE,
+        min_coverage: float = MIN_COVERAGE,
+        fs: float | None = None,
+    ) -> None:
+        self.channel = channel
+        self.groups = groups
+        self.near = near
+        self.middle = middle
+        self.far = far
+        self.tolerance = tolerance
+        self.min_coverage = min_coverage
+        self.fs = fs
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        for group in self.groups:
+            if group not in GROUPS:
+                raise unknown_choice("group", group, GROUPS)
+        if not self.groups or len(set(self.groups)) < len(self.groups):
+            raise ValueError(
+                f"groups is {self.groups!r}; name one or more of {', '.join(GROUPS)}, each once."
+            )
+
+    def _inputs(self, recording: Recording) -> Sequence[str]:
+        return beat_inputs(recording, self.channel)
+
+    def _feature_names(self) -> Sequence[str]:
+        return feature_names(tuple(self.groups))
+
+    def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
+        rhythm = tachogram(beats_of(recording, self.channel), recording.duration, self.tolerance)
+        scales = (self.near, self.middle, self.far)
+        return rhythm_features(rhythm, windows, self.groups, scales, self.min_coverage)
