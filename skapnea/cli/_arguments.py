@@ -102,7 +102,7 @@ def _data(command: argparse.ArgumentParser) -> None:
     source(
         "--data",
         metavar="PATH",
-        help="a folder that holds apnea-ecg, or your own labelled nights (default: fetch Apnea-ECG)",
+        help="a folder that holds apnea-ecg or your labelled nights (default: fetch Apnea-ECG)",
     )
     source("--simulate", type=int, metavar="N", help="use N simulated nights instead")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from skapnea.cli._arguments import parser
+from skapnea.cli._output import complain
+from skapnea.core._errors import describe
 
 _INTERRUPTED = 130
 
@@ -19,7 +21,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     # Imported only now, so that --help does not wait for NumPy.
     command = import_module(f"skapnea.cli._{arguments.command}")
-    from skapnea.cli._output import complain, describe
 
     try:
         with warnings.catch_warnings():

@@ -11,15 +11,6 @@ def complain(message: str) -> None:
     print(f"skapnea: {printable(message)}", file=sys.stderr)
 
 
-def describe(error: Exception) -> str:
-    """Say in one line what went wrong."""
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename2 or error.filename}: {error.strerror.lower()}; check the path."
-    if isinstance(error, ValueError | OSError | TypeError | ImportError):
-        return str(error)
-    return f"unexpected {type(error).__name__}: {error}; set SKAPNEA_TRACEBACK=1 to see where."
-
-
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table whose cells are never cut short or read as markup."""
     from rich import box

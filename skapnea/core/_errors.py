@@ -10,6 +10,10 @@ class MissingChannelError(ValueError):
     role: str = ""
 
 
+class UnusableRecordingError(ValueError):
+    """A recording holds nothing that can be screened."""
+
+
 class SkapneaWarning(UserWarning):
     """A result was produced, but something about it deserves attention."""
 
@@ -24,3 +28,12 @@ def unknown_choice(what: str, given: object, choices: Iterable[str]) -> ValueErr
     nearest = difflib.get_close_matches(str(given), choices, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     return ValueError(f"Unknown {what} {given!r}{hint}; choose from: {', '.join(choices)}.")
+
+
+def describe(error: Exception) -> str:
+    """Say in one line what went wrong."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename2 or error.filename}: {error.strerror.lower()}; check the path."
+    if isinstance(error, ValueError | OSError | TypeError | ImportError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}; set SKAPNEA_TRACEBACK=1 to see where."

@@ -11,7 +11,7 @@ from skapnea.core._errors import unknown_choice
 if TYPE_CHECKING:
     from skapnea.pipelines._recipe import Recipe, SearchSpace
 
-_MODULES = ("_majority", "_hossen")
+_MODULES = ("_rhythm", "_hossen", "_jarchi", "_kora", "_schatz", "_qi", "_union", "_majority")
 
 
 @functools.cache

@@ -1,0 +1,11 @@
+from ._close_up import plot_close_up as plot_close_up
+from ._methods import plot_band_ratios as plot_band_ratios
+from ._methods import plot_entropy as plot_entropy
+from ._methods import plot_haar as plot_haar
+from ._methods import plot_scht as plot_scht
+from ._methods import plot_sswt as plot_sswt
+from ._night import plot_night as plot_night
+from ._night import plot_predictions as plot_predictions
+from ._scores import plot_ahi as plot_ahi
+from ._scores import plot_leaderboard as plot_leaderboard
+from ._scores import plot_protocols as plot_protocols

@@ -1,0 +1,1 @@
+"""One night to a result, with the shipped model."""

@@ -1,0 +1,108 @@
+"""A night's result in the formats that other tools read."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from skapnea.core._errors import unknown_choice
+from skapnea.core._events import Events
+from skapnea.core._files import atomic_path
+from skapnea.core._json import dumps
+from skapnea.core._text import DISCLAIMER, csv_text
+from skapnea.core._typing import PathLike
+from skapnea.screening._result import FORMAT_VERSION, Screening, ahi_text
+
+# Every export has this near its start, followed by the format's version.
+_MARK = "skapnea-screening"
+FORMAT = f"{_MARK}-{FORMAT_VERSION}"
+_MARK_WITHIN_BYTES = 1024
+_ENDINGS_OF_DATA = (".csv", ".edf", ".apn")
+# The rate of Apnea-ECG, whose label files these follow. The file states it.
+_APN_FS = 100
+_APN_SYMBOLS = {"apnea": "A", "normal": "N", "unscored": "~"}
+_EDF_WORDS = {
+    "apnea": "Apnea",
+    "obstructive": "Obstructive apnea",
+    "central": "Central apnea",
+    "mixed": "Mixed apnea",
+}
+
+
+def check_replaceable(path: PathLike) -> None:
+    """Raise if a file is there that may be a recording or its reference labels."""
+    target = Path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder; name a file in it, with its ending.")
+    if target.suffix.lower() in _ENDINGS_OF_DATA and target.is_file():
+        with target.open("rb") as file:
+            start = file.read(_MARK_WITHIN_BYTES)
+        if start and _MARK.encode() not in start:
+            raise FileExistsError(
+                f"{target} exists and is not one of skapnea's exports; choose another name."
+            )
+
+
+def encoder_for(path: PathLike) -> Callable[[Screening], bytes]:
+    """Choose the format by the file's ending."""
+    encoders = {".json": _json, ".csv": _csv, ".edf": _edf, ".apn": _apn}
+    suffix = Path(path).suffix.lower()
+    if suffix not in encoders:
+        raise unknown_choice("file ending", suffix, encoders)
+    return encoders[suffix]
+
+
+def export(result: Screening, path: PathLike) -> None:
+    """Write the result in the format that the file's ending names."""
+    encode = encoder_for(path)
+    check_replaceable(path)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(encode(result))
+
+
+def _json(result: Screening) -> bytes:
+    return dumps(result._document()).encode()
+
+
+def _csv(result: Screening) -> bytes:
+    minutes = {name: values.tolist() for name, values in result._minutes().items()}
+    night = {
+        "format": FORMAT,
+        "name": result.name,
+        "ahi": result.ahi,
+        "severity": result.severity,
+        "method": result.method,
+        "disclaimer": DISCLAIMER,
+    }
+    rows = ([*row, *night.values()] for row in zip(*minutes.values(), strict=True))
+    return csv_text([*minutes, *night], rows).encode()
+
+
+def _headline(result: Screening) -> str:
+    return f"Estimated AHI {ahi_text(result.ahi)}, {result.severity}. {DISCLAIMER}"
+
+
+def _edf(result: Screening) -> bytes:
+    import edfio
+
+    unscored = Events.from_minutes(np.isnan(result.probability), "unscored")
+    annotations = [edfio.EdfAnnotation(0, None, _headline(result))]
+    for events in (result.events, unscored):
+        annotations += [
+            edfio.EdfAnnotation(round(a, 3), round(b, 3), _EDF_WORDS.get(kind, kind.capitalize()))
+            for a, b, kind in zip(*(v.tolist() for v in vars(events).values()), strict=True)
+        ]
+    header = edfio.Recording(equipment_code=FORMAT)
+    return edfio.Edf([], annotations=annotations, recording=header).to_bytes()
+
+
+def _apn(result: Screening) -> bytes:
+    import wfdb
+
+    symbols = [_APN_SYMBOLS[call] for call in result.calls]
+    notes = [f"{FORMAT}: {_headline(result)}", *[""] * (len(symbols) - 1)]
+    samples = 60 * _APN_FS * np.arange(len(symbols))
+    with tempfile.TemporaryDirectory() as folder:
+        wfdb.wrann("night", "apn", samples, symbols, aux_note=notes, fs=_APN_FS, write_dir=folder)
+        return (Path(folder) / "night.apn").read_bytes()
