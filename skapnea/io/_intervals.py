@@ -24,8 +24,8 @@ def looks_like_waveform(values: FloatArray) -> bool:
     energy = np.sort(steps**2)
     if len(steps) < 200 or not energy[-1]:
         return False
-    spiky = energy[-len(steps) // 10 :].sum() > 0.8 * energy.sum()
-    return bool(spiky and steps[1:] @ steps[:-1] > 0.15 * energy.sum())
+    spiky = energy[-len(steps) // 10 :].sum() > 0.6 * energy.sum()
+    return bool(spiky and steps[1:] @ steps[:-1] > 0.3 * energy.sum())
 
 
 def ends_from_stamps(intervals: FloatArray, stamps: FloatArray) -> FloatArray:
@@ -35,42 +35,52 @@ def ends_from_stamps(intervals: FloatArray, stamps: FloatArray) -> FloatArray:
     The stamps only show where time is missing from the intervals.
     """
     steps = np.diff(stamps)
-    if len(steps) and (steps > 0).all():
-        at_end, at_start = (np.abs(steps - rr) < _EXACT for rr in (intervals[1:], intervals[:-1]))
-        # Whole seconds beside intervals that stay near one second agree only by chance.
-        if (
-            max(at_end.mean(), at_start.mean()) > 0.8
-            and (np.abs(steps - steps.round()) > 1e-4).any()
-        ):
-            as_end, as_start = (
-                np.median(np.abs(steps - rr)) for rr in (intervals[1:], intervals[:-1])
-            )
-            guide = stamps if as_end <= as_start else stamps + intervals
-            return guide[0] - intervals[0] + np.cumsum(intervals + _exact_gaps(intervals, guide))
-    ends = np.cumsum(intervals)
+    # Whole seconds beside intervals that stay near one second agree only by chance.
+    if (steps > 0).all() and (np.abs(steps - steps.round()) > 1e-4).any():
+        as_ends, as_starts = np.abs(steps - intervals[1:]), np.abs(steps - intervals[:-1])
+        if min(np.quantile(as_ends, 0.8), np.quantile(as_starts, 0.8)) < _EXACT:
+            starts = as_starts.clip(max=0.1).mean() < as_ends.clip(max=0.1).mean()
+            ends = stamps + intervals if starts else stamps
+            lost = np.diff(ends) - intervals[1:]
+            lost[lost <= _SHORTEST_INTERVAL] = 0.0
+            return ends[0] + np.r_[0.0, np.cumsum(intervals[1:] + lost)]
+    return _ends_from_late_stamps(intervals, stamps)
+
+
+def _ends_from_late_stamps(intervals: FloatArray, stamps: FloatArray) -> FloatArray:
+    ends, steps = np.cumsum(intervals), np.diff(stamps)
     typical = float(np.median(intervals))
     tick = float(np.median(steps[steps > 0])) if (steps > 0).any() else typical
     window = int(np.clip(3 * tick / typical, _WINDOW_BEATS, _LONGEST_WINDOW))
-    # Delay only adds to a stamp, so the least lag among the next few beats is the true one.
-    lag = np.pad(stamps - ends, (0, window - 1), constant_values=np.inf)
-    floor = sliding_window_view(lag, window).min(axis=1)
     rounding = tick if tick > _LATENCY else 0.0
-    least = typical * (2.0 if rounding else 0.5)
-    gaps, level, row = np.zeros(len(ends)), floor[0], 0
-    rises, floors = np.diff(floor, prepend=floor[0]), floor.tolist()
-    while row < len(ends):
-        needed = least if row < len(ends) - window else rounding + _LATENCY
-        if floors[row] - level > needed:
-            row += int(np.argmax(rises[row : row + window] >= rises[row : row + window].max() / 2))
-            gaps[row], level = max(floors[row] - level, 0.0), floors[row]
+    lag = stamps - ends
+    rows = _rises(lag, window, typical * (2.0 if rounding else 0.5), rounding + _LATENCY)
+    gaps, edges, reach = np.zeros(len(ends)), [0, *rows, len(ends)], 5 * window
+    for before, row, after in zip(edges, edges[1:], edges[2:], strict=False):
+        gaps[row] = max(lag[row:after][:reach].min() - lag[before:row][-reach:].min(), 0.0)
+    offset = min(lag[: edges[1]][:reach].min() + rounding, lag[0])
+    return np.asarray(offset + ends + np.cumsum(gaps))
+
+
+def _rises(lag: FloatArray, window: int, least: float, least_at_end: float) -> list[int]:
+    """Find the rows from which the stamps stay further ahead of the intervals than before."""
+    # Delay only adds to a stamp, so the least lag among the next few beats is the true one.
+    padded = np.pad(lag, (0, window - 1), constant_values=np.inf)
+    floor = sliding_window_view(padded, window).min(axis=1)
+    jumps, floors = np.diff(floor, prepend=floor[0]), floor.tolist()
+    rows, level, row = [], floors[0], 0
+    while row < len(lag):
+        if floors[row] - level > (least if row < len(lag) - window else least_at_end):
+            # The floor creeps up as the window slides off the last rows before a gap.
+            near = jumps[row : row + window]
+            row += int(np.argmax(near >= near.max() / 2))
+            while row + 1 < len(lag) and _SHORTEST_INTERVAL / 2 < jumps[row + 1] < least:
+                row += 1
+            rows.append(row)
+            level = floors[row]
         level = min(level, floors[row])
         row += 1
-    return np.asarray(min(floor[0] + rounding, stamps[0] - ends[0]) + ends + np.cumsum(gaps))
-
-
-def _exact_gaps(intervals: FloatArray, ends: FloatArray) -> FloatArray:
-    lost = np.diff(ends, prepend=ends[0] - intervals[0]) - intervals
-    return np.where(lost > _SHORTEST_INTERVAL, lost, 0.0)
+    return rows
 
 
 def beats_around(intervals: FloatArray, ends: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -57,6 +57,9 @@ def find_layout(lines: list[str], separator: str, vocabulary: Vocabulary) -> Lay
         _cells(COMMENT.sub("", line, count=1) if comment else line, separator)
         for line, comment in zip(lines, commented, strict=True)
     ]
+    # pandas numbers the columns that it has no names for, and leaves its index unnamed.
+    if len(rows[0]) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:
+        rows[0] = ["index", *(f"column {n + 2}" for n in range(len(rows[0]) - 1))]
     live = [i for i, row in enumerate(rows) if row and not commented[i]]
     kinds = _column_kinds([rows[i] for i in live], classify)
     fitting = {i for i in live if fits(rows[i], kinds, classify)}

@@ -151,8 +151,12 @@ def read_file(
     encoding: str | None = None,
 ) -> Reading:
     """Do the work of `read`, returning the warnings instead of emitting them."""
+    return read_with(path, Options(channels or {}, fs, kind, time_unit, decimal, encoding))
+
+
+def read_with(path: PathLike, options: Options) -> Reading:
+    """Read a file with options that are already gathered."""
     named = Path(path).expanduser().absolute()
-    options = Options(channels or {}, fs, kind, time_unit, decimal, encoding)
     options.check(named)
     with named_errors(named):
         found = _open(named, options)

@@ -205,6 +205,8 @@ class Table:
             named = next((cell for cell in row if cell), "")
             pairs = [(kind_of(c), k) for c, k in zip(row, kinds, strict=False) if k != WORD]
             prose = any(f == WORD for f, _ in pairs) and not any(f == k for f, k in pairs)
+            # Where cells are read as text, a row of words may well be data.
+            prose = prose and (not body.texts or sum(map(bool, row)) == 1 < len(kinds))
             if not (_SUMMARY.fullmatch(words(named)) or COMMENT.match(lines[index]) or prose):
                 break
             footer = index

@@ -23,6 +23,7 @@ from skapnea.io._text_samples import add_samples, stated_rate
 # The roles that only a text column can have.
 COLUMN_ROLES = (TIME, INTERVALS, BEATS)
 _MOST_UNREADABLE = 0.05
+_LONGEST_PRESUMED = 3 * 86_400
 _NO_COLUMN = "none"
 _NOT_A_NIGHT = {"event", "events", "label", "labels", "apnea", "onset", "stage", "subject", "ahi"}
 
@@ -71,6 +72,9 @@ def read_text(path: Path, options: Options) -> Contents:
         clock = next(iter(clocks), None)
         body = _read(opened, [column, *filter(None, [clock])], contents)
         add_intervals(path, column, clock, body, options, contents)
+        presumed = column in found.data and not (clock or options.kind or options.time_unit)
+        if presumed and contents.beats is not None and contents.beats[-1] > _LONGEST_PRESUMED:
+            raise _samples_or_intervals(path, "would last for days")
     if unused := [c.label for c in found.first if c not in (column, clock)]:
         contents.notes.append(f"Not used: {listing(unused)}.")
     return contents
@@ -125,6 +129,8 @@ def _sort_columns(opened: Opened, options: Options) -> _Columns:
         passed_over = sense in named.values() and column not in named
         if not (sense == TIME and (untimed or passed_over)):
             (found.data if passed_over else groups.get(sense or "", found.data)).append(column)
+    if not any([found.data, *groups.values()]):
+        raise refusal(path, "it has no column of numbers besides its times")
     if BEATS in named.values():
         found.intervals.clear()
     return found
@@ -141,7 +147,7 @@ def _sense(column: Column, values: FloatArray, alone: bool) -> str | None:
         return sense
     if _counts_rows(values) and not alone and not stated_unit(column):
         return INDEX
-    if not _rises(values):
+    if not (_rises(values) or (sense and _rises(values[::-1]))):
         # "Beats" and "R peaks" may head intervals, or a flag beside each sample.
         return None
     if sense is None and words(column.name) == "sample":
@@ -234,12 +240,13 @@ def _could_be_intervals(opened: Opened, found: _Columns, column: Column, options
         even = len(steps) > 0 and np.ptp(steps) <= 1e-3 * abs(steps[0]) and np.ptp(known) > 0
         return _keeps_pace(found, column) and not even
     if options.kind is None and not in_time and looks_like_waveform(known):
-        raise refusal(
-            opened.table.path,
-            f"its values are of the size of intervals but have the shape of a waveform; "
-            f"give {option('fs', 'HZ')} for samples, or {option('kind', 'intervals')}",
-        )
+        raise _samples_or_intervals(opened.table.path, "have the shape of a waveform")
     return True
+
+
+def _samples_or_intervals(path: Path, doubt: str) -> ValueError:
+    advice = f"give {option('fs', 'HZ')} for samples, or {option('kind', 'intervals')}"
+    return refusal(path, f"its values are of the size of intervals but {doubt}; {advice}")
 
 
 def _sample_clock(found: _Columns) -> Column | None:
