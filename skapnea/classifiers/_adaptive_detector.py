@@ -16,7 +16,7 @@ from skapnea.features._entropy import WaveletEntropy
 
 def default_entropy() -> WaveletEntropy:
     """Return the measure that the detector's default margin is meant for."""
-    return WaveletEntropy(window=6.4, noise_floor=0.3, statistics=("mean",))
+    return WaveletEntropy(level=None, baseline=10.0, noise_floor=0.3, statistics=("mean",))
 
 
 class AdaptiveThresholdDetector(EventDetector):
@@ -30,7 +30,7 @@ class AdaptiveThresholdDetector(EventDetector):
     ----------
     features : FeatureStep, default=None
         Its first column, on one-second rows, is the measure. By default
-        ``WaveletEntropy(window=6.4, noise_floor=0.3, statistics=("mean",))``.
+        ``WaveletEntropy(level=None, baseline=10.0, noise_floor=0.3, statistics=("mean",))``.
     direction : {"above", "below"}, default="above"
         The side of the threshold on which apnea lies.
     margin : float, default=0.35

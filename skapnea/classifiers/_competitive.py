@@ -33,8 +33,8 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
         How far the winner moves at first. It falls with the square root of the unit's wins.
     conscience : float, default=0.25
         In training, each squared distance is multiplied by the unit's recent share of the wins to
-        this power, so that no unit stays dead. Zero is plain competition; larger values even out
-        the units' shares.
+        this power, and a unit that wins none of the first few hundred rows is put on the next, so
+        that none stays dead. Zero is plain competition; larger values even out the units' shares.
     max_iter : int, default=10
         Passes over the rows in ``fit``, each in a new random order.
     init : array-like of shape (n_units, n_features), default=None

@@ -1,6 +1,7 @@
 """Schätz's detector: a classifier of short windows, rolled up to events and rows."""
 
 import math
+import warnings
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -12,6 +13,8 @@ from skapnea.classifiers._competitive import CompetitiveNetwork
 from skapnea.classifiers._event_detector import EventDetector
 from skapnea.classifiers._event_kinds import amplitudes
 from skapnea.core._epochs import Epochs
+from skapnea.core._errors import SkapneaWarning
+from skapnea.core._recording import Recording
 from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._episodes import fall_score, pooled
@@ -19,6 +22,8 @@ from skapnea.features._haar import HaarEnergyPCA
 
 # Seconds between training windows. Closer ones overlap, and add little but time.
 _TRAINING_STEP = 5
+# A relative amplitude so low that any useful classifier calls it apnea.
+_PAUSE = 0.35
 
 
 class WindowDetector(EventDetector):
@@ -53,13 +58,16 @@ class WindowDetector(EventDetector):
         The fitted step.
     classifier_ : estimator
         The fitted classifier.
+    classifier_used_ : bool
+        False, with a warning, if the classifier misses most pauses of the training rows or there
+        are none. `min_drop` then decides alone.
     classes_ : ndarray of shape (2,)
         The labels; the second is apnea.
 
     Notes
     -----
     Two units always split the training data in two. Trained on healthy nights they divide ordinary
-    breathing, and `min_drop` is what then keeps half of it from being called apnea.
+    breathing, and `min_drop` is what then keeps much of it from being called apnea.
 
     Examples
     --------
@@ -110,20 +118,44 @@ class WindowDetector(EventDetector):
         classifier = CompetitiveNetwork() if self.classifier is None else clone(self.classifier)
         names = labels[known] if np.ptp(labels[known]) else None
         self.classifier_ = classifier.fit(table[known], names)
+        self.classifier_used_ = self.min_drop is None or self._knows_pauses(seconds, table)
+        if not self.classifier_used_:
+            warnings.warn(
+                "The classifier did not learn what a pause in breathing looks like, so min_drop "
+                "alone will decide; train on nights with more apnea.",
+                SkapneaWarning,
+                stacklevel=3,
+            )
 
-    def _score_seconds(self, seconds: Epochs) -> FloatArray:
-        table = self.features_._features(seconds)
-        known = np.isfinite(table).all(axis=1)
-        scores = np.full(len(seconds), np.nan)
+    def _knows_pauses(self, seconds: Epochs, table: FloatArray) -> bool:
+        """Say whether most training windows in which breathing falls far score as apnea."""
+        paused = np.zeros(len(seconds), dtype=bool)
+        for recording, rows, windows in seconds._by_night():
+            paused[rows] = self._depth(recording)[windows] < _PAUSE
+        scores = self._classify(table[paused])
+        return bool((scores > 0).sum() > (scores <= 0).sum())
+
+    def _depth(self, recording: Recording) -> FloatArray:
+        return pooled(amplitudes(recording, self.features_._channels()))
+
+    def _classify(self, table: FloatArray) -> FloatArray:
+        known, scores = np.isfinite(table).all(axis=1), np.full(len(table), np.nan)
         if known.any():
             decision = self.classifier_.decision_function(table[known])
             if decision.ndim == 2:  # More units than two, and no labels: the quietest is apnea.
                 decision = decision[:, -1] - decision[:, :-1].max(axis=1)
-            scores[known] = decision - self.threshold
+            scores[known] = decision
+        return scores
+
+    def _score_seconds(self, seconds: Epochs) -> FloatArray:
         if self.min_drop is None:
-            return scores
-        depth = pooled(amplitudes(seconds.recordings[0], self.features_._channels()))
-        return np.asarray(np.minimum(scores, fall_score(depth, 1 - self.min_drop)))
+            fall = np.full(len(seconds), np.inf)
+        else:
+            fall = fall_score(self._depth(seconds.recordings[0]), 1 - self.min_drop)
+            if not self.classifier_used_:
+                return fall
+        scores = self._classify(self.features_._features(seconds))
+        return np.asarray(np.minimum(scores - self.threshold, fall))
 
 
 def _training_seconds(X: Epochs, y: IntArray) -> tuple[Epochs, IntArray]:

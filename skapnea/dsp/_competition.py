@@ -7,6 +7,8 @@ from skapnea.dsp._series import Floats, Indices
 
 # A unit's share of the wins is averaged over about this many rows.
 _MEMORY = 200.0
+# Of a fair share. A unit that sinks to this without one win started too far away to walk back.
+_STARVED = 0.1
 
 
 @compiled
@@ -32,6 +34,9 @@ def compete(
             if cost < lowest:
                 winner, lowest = unit, cost
         step = learning_rate / np.sqrt(1 + learning_rate * wins[winner])
+        for unit in range(n_units):
+            if conscience and not wins[unit] and shares[unit] * n_units < _STARVED:
+                winner, step = unit, 1.0
         for k in range(n_features):
             weights[winner, k] += step * (rows[index, k] - weights[winner, k])
         for unit in range(n_units):

@@ -71,9 +71,9 @@ def event_kinds(onsets: Floats, ends: Floats, flow: Floats, effort: Floats) -> N
         core = slice(max(0, round(onset) + blur), max(0, round(end) - blur))
         air, work = flow[core], effort[core]
         third = math.ceil(len(work) / 3)
-        # Flow often fades before it stops, so its quietest part decides.
+        # Breathing often fades before it stops, so the quietest part of each stretch decides.
         least_air = _quantile(air, 0.25)
-        early, late = _quantile(work[:third], 0.25), _quantile(work[len(work) - third :], 0.5)
+        early, late = _quantile(work[:third], 0.25), _quantile(work[len(work) - third :], 0.25)
         if least_air >= _ABSENT:
             kinds.append("hypopnea")
         elif early < _ABSENT and late < _ABSENT:

@@ -28,10 +28,10 @@ class WaveletEntropy(FeatureStep):
     ----------
     channel : str, default="airflow"
         The channel to analyse. The paper's is ``"radar"``.
-    window : float, default=12.8
+    window : float, default=6.4
         Length of the sliding window, in seconds.
-    level : int, default=None
-        The depth of the transform; by default the deepest that the window allows.
+    level : int or None, default=4
+        The depth of the transform. None is the deepest that the window allows.
     wavelet : str, default="db1"
         A discrete wavelet of PyWavelets.
     remove_mean : bool, default=True
@@ -43,8 +43,9 @@ class WaveletEntropy(FeatureStep):
         Seconds on each side in which those breaths are measured.
     low_pass : float or None, default=0.9
         Cut-off in hertz. It is skipped if it lies above the channel's band.
-    baseline : float or None, default=10.0
-        Seconds of the moving mean that is subtracted.
+    baseline : float or None, default=4.0
+        Seconds of the moving mean that is subtracted. It is short because drift that is left in a
+        pause gathers in the coarsest scale, and lowers the entropy.
     rate : float, default=10.0
         The rate at which the channel is analysed, in hertz.
     statistics : sequence of str, default=("mean", "std", "min", "max")
@@ -55,7 +56,8 @@ class WaveletEntropy(FeatureStep):
     Notes
     -----
     The paper gives no rate, window or depth. This departs from it in removing each window's mean.
-    Without that the offset dominates a quiet window, and entropy falls in apnea instead of rising.
+    Otherwise any offset that the baseline leaves dominates a quiet window, and entropy falls in
+    apnea instead of rising.
 
     Entropy ignores amplitude, so it rises only if a pause is filled with noise, as a radar's is. A
     clean sensor shows a smooth drift instead. `noise_floor` supplies the missing noise, and so
@@ -84,14 +86,14 @@ class WaveletEntropy(FeatureStep):
         self,
         channel: str = "airflow",
         *,
-        window: float = 12.8,
-        level: int | None = None,
+        window: float = 6.4,
+        level: int | None = 4,
         wavelet: str = "db1",
         remove_mean: bool = True,
         noise_floor: float = 0.0,
         reference: float = 120.0,
         low_pass: float | None = 0.9,
-        baseline: float | None = 10.0,
+        baseline: float | None = 4.0,
         rate: float = 10.0,
         statistics: Sequence[str] = ("mean", "std", "min", "max"),
         fs: float | None = None,

@@ -28,7 +28,7 @@ def _on_amplitude() -> AdaptiveThresholdDetector:
 
 
 def _on_intervals() -> Pipeline:
-    entropy = WaveletEntropy("rr", window=32.0, baseline=None, rate=1.0)
+    entropy = WaveletEntropy("rr", window=32.0, level=None, baseline=None, rate=1.0)
     return svm_pipeline(("rr", RRIntervals()), ("entropy", entropy))
 
 

@@ -11,7 +11,7 @@ from skapnea.dsp._breathing import Trace, filter_breathing
 class BreathingFilter(SignalStep):
     """Add ``breathing``: a channel resampled, low-passed and freed of its baseline.
 
-    This is the preprocessing of Qi et al., and the signal that :class:`WaveletEntropy` analyses.
+    This is the preprocessing of Qi et al., which :class:`WaveletEntropy` also does for itself.
     It delays nothing and keeps the channel's unit. Gaps of up to 3 s are bridged; longer ones, and
     a signal that stands still for two minutes, are NaN.
 
