@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from benchmarks._faults import FAULTS
+from skapnea import read
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp import detect_beats
+from skapnea.io._annotations import read_annotations
 
 TOLERANCE = 0.1
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 Detector = Callable[[FloatArray, float], FloatArray]
 
 
@@ -36,12 +36,10 @@ def load(folder: Path) -> list[Annotated]:
     """Read every record in the folder."""
     records = []
     for header in sorted(folder.glob("*.hea")):
-        path = str(header.with_suffix(""))
-        record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
-        times = marks.sample / record.fs
-        beats = times[np.isin(marks.symbol, _BEAT_SYMBOLS)]
-        flutter = times[np.isin(marks.symbol, ["[", "]"])]
-        records.append(Annotated(header.stem, record.p_signal.T, record.fs, beats, flutter))
+        signals, marks = read(header).signals, read_annotations(header.with_suffix(".atr"))
+        fs, leads = signals["ecg"].fs, np.array([signal.samples for signal in signals.values()])
+        flutter = marks.sample[np.isin(marks.symbol, ["[", "]"])] / fs
+        records.append(Annotated(header.stem, leads, fs, marks.beat_samples / fs, flutter))
     return records
 
 

@@ -8,31 +8,23 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import wfdb
 from sklearn.pipeline import make_pipeline
 
-from skapnea import Epochs, Recording, Signal
+from skapnea import Epochs, read
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._typing import FloatArray
 from skapnea.features._sswt import SSWTRidge
+from skapnea.io._annotations import read_annotations
 from skapnea.preprocessing._edr import RPeakEDR
-
-_ROLES = {"II": "ecg", "PLETH": "ppg", "RESP": "chest"}
 
 
 def load(folder: Path) -> tuple[Epochs, FloatArray]:
     """Return each minute, and its breaths a minute as the mean of the two annotators' marks."""
     recordings, rates = [], []
     for header in sorted(folder.glob("*.hea")):
-        path = str(header.with_suffix(""))
-        record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "breath")
-        names = [name.rstrip(",") for name in record.sig_name]
-        signals = {
-            role: Signal(record.p_signal[:, names.index(name)], record.fs)
-            for name, role in _ROLES.items()
-        }
-        recordings.append(Recording(header.stem, signals))
-        times, annotator = marks.sample / record.fs, np.array(marks.aux_note)
+        recordings.append(read(header))
+        marks = read_annotations(header.with_suffix(".breath"))
+        times, annotator = marks.sample / recordings[-1].signals["ecg"].fs, marks.note
         for minute in range(int(recordings[-1].duration // 60)):
             breaths = [times[(annotator == a) & (times // 60 == minute)] for a in ("ann1", "ann2")]
             each = [60 / np.diff(b).mean() for b in breaths if len(b) > 1]

@@ -23,7 +23,7 @@ _PIECE_SECONDS = 600
 
 
 def beat_bounds(beats: Floats) -> Floats:
-    """Return the times that divide successive beats; beat ``i`` lies between ``i - 1`` and ``i``."""
+    """Return the time that divides each beat from the next."""
     return beats[1:] - _LEAD_IN * np.diff(beats)
 
 

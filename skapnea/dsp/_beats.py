@@ -13,6 +13,8 @@ WORKING_ECG_FS = 100.0
 # How far the main deflection may lie from the middle of its complex, in seconds.
 PEAK_REACH = 0.05
 _REFRACTORY, _T_WAVE = 0.2, 0.36
+# Steady noise of any colour has a background of about 0.48, and an ECG seldom has more than this.
+_NOISE_BACKGROUND = 0.38
 # A steady tone, such as mains hum, repeats perfectly but has as much background as peak.
 _TONE_BACKGROUND = 0.62
 
@@ -40,8 +42,10 @@ def detect_beats(ecg: ArrayLike, fs: float) -> Floats:
     ECG size alone decides, so ectopic beats and pauses stay as they are; the more noise, the more
     the local rhythm and the local beat shape count. It looks ahead, so it is not for live use.
 
-    Noise is told from a heartbeat over about 45 beats, so a burst of noise under half that
-    long may hold false beats. Ventricular flutter and fibrillation have no QRS complexes to find.
+    Noise is told from a heartbeat over about 45 beats, so a burst under half that long may hold
+    false beats. Ventricular flutter and fibrillation have no QRS complexes to find. A wide, smooth
+    beat no taller than its neighbours may pass for a T wave, and a pacing spike larger than the
+    complex may be timed in its place.
 
     Examples
     --------
@@ -64,6 +68,7 @@ def _detect(steps: Singles, fs: float) -> Floats:
     wave = qrs_wave(steps, fs)
     peaks = main_peaks(wave, positions, round(PEAK_REACH * fs))
     distinctness = resemblance(unit_shapes(wave, peaks, round(0.15 * fs))) - backgrounds
+    distinctness -= 2 * np.maximum(backgrounds - _NOISE_BACKGROUND, 0)
     distinctness[backgrounds > _TONE_BACKGROUND] = -1
     return peaks[is_heartbeat(positions / fs, np.log(candidates.sizes[chosen]), distinctness)]
 
@@ -92,7 +97,7 @@ def _choose(candidates: Candidates, fs: float) -> Indices:
         threshold = level - np.minimum(0.7 + margin / 2, 1.5)
         # In noise, being larger than a beat is no further sign of being one.
         evidence = np.minimum(sizes, level + 1.6 - 1.5 * doubt) - threshold + doubt * match
-        expected, stiffness = usual_intervals(times, times[chosen]), 0.2 + doubt / 2
+        expected, stiffness = usual_intervals(times, times[chosen]), 0.1 + 0.6 * doubt
         chosen = best_sequence(times, evidence, sizes, expected, stiffness, _REFRACTORY, _T_WAVE)
         if len(chosen) < 3:
             break

@@ -92,7 +92,7 @@ def follow_breathing(
 
 
 def last_round(errors: Floats) -> int:
-    """Apply the stopping rule to the errors of rounds 1, 2, ...: keep the round before one rises."""
+    """Given the errors of rounds 1, 2, ..., return the last round before the error rises."""
     rises = np.flatnonzero(np.diff(errors) > 0)
     return int(rises[0]) + 1 if len(rises) else len(errors)
 

@@ -89,4 +89,4 @@ def _detect(steps: Singles, fs: float) -> Floats:
     alike *= is_smooth(steps, slope, peaks, fs)
     distinctness = (alike - CHANCE_RESEMBLANCE) / (1 - CHANCE_RESEMBLANCE)
     # A step is the slope half a sample before its own time.
-    return peaks[is_heartbeat(times[chosen], sizes[chosen], distinctness)] - 0.5
+    return np.asarray(peaks[is_heartbeat(times[chosen], sizes[chosen], distinctness)] - 0.5)

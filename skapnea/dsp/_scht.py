@@ -8,8 +8,8 @@ def scht(x: ArrayLike) -> NDArray[np.complex128]:
     """Take the sequency-ordered complex Hadamard transform along the last axis.
 
     The result is ``conj(H) @ x / sqrt(n)``, which is unitary. Row ``g`` of ``H`` is the product of
-    the complex Rademacher functions picked by the bits of ``g``. Its entries are ±1 and ±j, and it
-    goes round the unit circle ``g`` times, like a row of the Fourier matrix.
+    the complex Rademacher functions picked by the bits of ``g``. Its entries are ±1 and ±j, and its
+    sequency ``g`` plays the part that frequency has in the Fourier matrix.
 
     Parameters
     ----------

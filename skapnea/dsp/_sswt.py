@@ -1,5 +1,6 @@
 """The synchrosqueezed wavelet transform, and the ridge through it."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from skapnea.dsp._series import Floats, Indices, Singles
 Spectrum = NDArray[np.complex64]
 # The Morse wavelet with this gamma has the most symmetric spectrum.
 _GAMMA = 3.0
+_BATCH = 4
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Squeezer:
     def _beta(self) -> float:
         return (2 * math.pi * self.cycles) ** 2 / _GAMMA
 
-    def _response(self, ratio: Floats) -> Floats:
+    def response(self, ratio: Floats) -> Floats:
         """Return the wavelet's spectrum, which is 1 at its peak, at multiples of that frequency."""
         return np.asarray(np.exp(self._beta * (np.log(ratio) + (1 - ratio**_GAMMA) / _GAMMA)))
 
@@ -76,27 +78,27 @@ class Squeezer:
         spectrum[[0, -1]] = 0
         return spectrum
 
-    def _gain(self) -> float:
-        """Return what the wavelets' responses to any one frequency add up to."""
-        return float(self._response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
+    @property
+    def gain(self) -> float:
+        """What the wavelets' responses to any one frequency add up to."""
+        return float(self.response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
 
     def _native(self, padded: Floats, kept: slice) -> Spectrum:
-        frequencies = self.frequencies
-        hertz = fft.rfftfreq(len(padded), 1 / self.fs)
-        fourier = fft.rfft(padded) * (2 / self._gain())
-        ratios = np.geomspace(0.01, 10, 500)
-        support = ratios[self._response(ratios) > 1e-6][[0, -1]]
-        spectrum = np.zeros((len(frequencies), kept.stop - kept.start), np.complex64)
-        # The wavelet transform and its derivative, one scale at a time, so they stay in the cache.
-        pair = np.empty((2, len(padded)), np.complex64)
-        for frequency in frequencies:
-            band = slice(*np.searchsorted(hertz, frequency * support))
-            pair[:] = 0
-            pair[0, band] = fourier[band] * self._response(hertz[band] / frequency)
-            pair[1, band] = pair[0, band] * (hertz[band] / self.lowest)
-            values, turning = fft.ifft(pair, overwrite_x=True)[:, kept]
-            octaves = np.log2(_frequency_ratio(values, turning))
-            _reassign(spectrum, values, octaves, np.float32(self.voices))
+        bank = _filter_bank(self, len(padded))
+        fourier = fft.rfft(padded).astype(np.complex64)
+        spectrum = np.zeros((len(bank), kept.stop - kept.start), np.complex64)
+        # The wavelet transform and its derivative, for a few scales: enough for the FFT to use
+        # vector instructions, and few enough to stay in the processor's cache.
+        pairs = np.empty((_BATCH, 2, len(padded)), np.complex64)
+        octaves = np.empty(spectrum.shape[1], np.float32)
+        for first in range(0, len(bank), _BATCH):
+            batch = bank[first : first + _BATCH]
+            pairs[:] = 0
+            for pair, (band, responses) in zip(pairs, batch, strict=False):
+                np.multiply(fourier[band], responses, out=pair[:, band])
+            for values, turning in fft.ifft(pairs, norm="forward", overwrite_x=True)[: len(batch)]:
+                _frequency_ratio(values[kept], turning[kept], octaves)
+                _reassign(spectrum, values[kept], _log2(octaves), self.voices)
         return spectrum
 
     def _by_ssqueezepy(self, padded: Floats, kept: slice) -> Spectrum:
@@ -118,26 +120,59 @@ class Squeezer:
             padtype=None,
             flipud=False,
         )[0]
-        return np.asarray(spectrum[:, kept] * self.voices / np.log(2) / self._gain(), np.complex64)
+        return np.asarray(spectrum[:, kept] * self.voices / np.log(2) / self.gain, np.complex64)
+
+
+@functools.lru_cache(maxsize=8)
+def _filter_bank(squeezer: Squeezer, length: int) -> list[tuple[slice, Singles]]:
+    """Return the Fourier bins that each scale sees, and the wavelet and its derivative there."""
+    hertz = fft.rfftfreq(length, 1 / squeezer.fs)
+    ratios = np.geomspace(0.001, 10, 1000)
+    support = ratios[squeezer.response(ratios) > 1e-5][[0, -1]]
+    scale = 2 / squeezer.gain / length
+    bank = []
+    for frequency in squeezer.frequencies:
+        band = slice(*np.searchsorted(hertz, frequency * support))
+        wavelet = scale * squeezer.response(hertz[band] / frequency)
+        bank.append(
+            (band, np.array([wavelet, wavelet * hertz[band] / squeezer.lowest], np.float32))
+        )
+    return bank
 
 
 @compiled
-def _frequency_ratio(values: Spectrum, turning: Spectrum) -> Singles:
-    """Return the instantaneous frequency over the grid's lowest; always above zero."""
-    ratio, tiny = np.empty(len(values), np.float32), np.float32(1e-30)
+def _frequency_ratio(values: Spectrum, turning: Spectrum, ratio: Singles) -> None:
+    """Write the instantaneous frequency over the grid's lowest, which is always above zero."""
+    tiny = np.float32(1e-30)
     for i in range(len(values)):
         w, d = values[i], turning[i]
         power = w.real * w.real + w.imag * w.imag
         ratio[i] = abs(w.real * d.real + w.imag * d.imag) / (power + tiny) + tiny
-    return ratio
 
 
 @compiled
-def _reassign(spectrum: Spectrum, values: Spectrum, octaves: Singles, voices: np.float32) -> None:
-    top = np.float32(len(spectrum) - 1)
+def _log2(values: Singles) -> Singles:
+    """Replace positive values by their binary logarithms, to 2e-5, far faster than NumPy does."""
+    one, bits = np.float32(1), values.view(np.int32)
     for i in range(len(values)):
-        row = min(max(octaves[i] * voices + np.float32(0.5), np.float32(0)), top)
-        spectrum[np.uintp(np.int32(row)), i] += values[i]
+        # A float's own bits hold its exponent, and a fraction that a short series deals with.
+        fraction = np.float32(bits[i] & 0x7FFFFF) * np.float32(2**-23)
+        z = fraction / (fraction + one + one)
+        tail = np.float32(1 / 3) + z * z * (np.float32(1 / 5) + z * z * np.float32(1 / 7))
+        part = np.float32(2 / math.log(2)) * z * (one + z * z * tail)
+        bits[i] = np.float32(np.float32((bits[i] >> 23) - 127) + part).view(np.int32)
+    return values
+
+
+@compiled
+def _reassign(spectrum: Spectrum, values: Spectrum, octaves: Singles, voices: int) -> None:
+    top = np.float32(len(spectrum) - 1)
+    scale, half = np.float32(voices), np.float32(0.5)
+    rows = np.empty(len(values), np.uint32)
+    for i in range(len(values)):
+        rows[i] = np.int32(np.minimum(np.maximum(octaves[i] * scale + half, half), top))
+    for i in range(len(values)):
+        spectrum[rows[i], i] += values[i]
 
 
 @compiled
@@ -163,7 +198,8 @@ def ridge(power: Singles, penalty: float) -> Indices:
     """
     # Most bins of a squeezed spectrum are empty. The floor bounds what crossing one costs.
     floor = 0.03 * power.max(axis=1, keepdims=True) + np.float32(1e-30)
-    return _best_path(np.log1p(power / floor), np.float32(penalty))
+    gain = _log2((power / floor + 1).ravel()).reshape(power.shape)
+    return _best_path(gain, np.float32(penalty / math.log(2)))
 
 
 @compiled
@@ -184,7 +220,7 @@ def _best_path(gain: Singles, penalty: np.float32) -> Indices:
             running = max(running - penalty, reach[k])
             reach[k] = running
     path = np.empty(length, np.intp)
-    at = np.argmax(gain[-1])
+    at = int(np.argmax(gain[-1]))
     for t in range(length - 1, -1, -1):
         best, origin = gain[t, at], at
         for k in range(bins):

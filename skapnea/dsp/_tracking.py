@@ -12,6 +12,7 @@ from skapnea.dsp._series import Floats, Indices, Singles, coarse_steps, pieces, 
 _PIECE_SECONDS, _MARGIN_SECONDS = 1800, 40
 # A stretch is a heartbeat if its clarity stays above the first and somewhere reaches the second.
 _CLARITY_TO_GO_ON, _CLARITY_TO_START = -0.06, 0.24
+_CLEAR_BEAT = 0.5
 # A longer interval, in seconds, is a pause or a stretch without signal.
 LONGEST_INTERVAL = 3.0
 
@@ -66,6 +67,8 @@ def best_sequence(
                 break
             surprise = abs(interval - expected[i]) / (0.25 * (interval + expected[i]))
             cost = stiffness[i] * min(surprise, 1.0)
+            # Hearts seldom fire this fast; a pacing spike and the beat that follows it do.
+            cost += 6 * max(0.0, 1.3 - interval / refractory)
             if interval < echo:
                 cost += 3 * max(0.0, sizes[j] - sizes[i] - 0.2)
             if interval < 0.7 * echo:
@@ -112,7 +115,11 @@ def is_heartbeat(times: Floats, sizes: Floats, distinctness: Floats) -> NDArray[
     plausible = clarity > _CLARITY_TO_GO_ON
     stretch = np.cumsum(~plausible)
     convincing = np.bincount(stretch, clarity > _CLARITY_TO_START) >= min(10, len(times) / 2)
-    return np.asarray(plausible & convincing[stretch])
+    kept = plausible & convincing[stretch]
+    # Medians blur the border with noise by a few beats, so there each beat speaks for itself.
+    nearby = np.convolve(np.pad(kept, 8, mode="edge"), np.ones(17), "valid")
+    clear = np.maximum(distinctness, np.append(distinctness[1:], -1)) > _CLEAR_BEAT
+    return np.asarray((nearby == 17) | ((nearby > 0) & clear))
 
 
 def _novelty(values: Floats) -> Floats:

@@ -45,7 +45,7 @@ class RidgeAnalysis:
     reliable_rate : ndarray
         The paper's result: the rate of the reconstructed mode, in hertz, and zero in an event.
     reliability : ndarray
-        From 0 to 1: the share of the band's power that lies within an eighth of an octave of `rate`.
+        From 0 to 1: the share of the band's power within an eighth of an octave of `rate`.
     depth : ndarray
         The amplitude of `airflow` over its upper quartile in the surrounding 20 minutes.
     airflow : ndarray
@@ -151,7 +151,7 @@ class SSWTRidge(FeatureStep):
         What it costs a ridge to move by an octave. A second on the strongest bin earns 3.5.
     max_rounds : int, default=12
         The iteration stops here if its error has not yet risen.
-    threshold : float, default=0.3
+    threshold : float, default=0.5
         The rate is zero where the mode's amplitude in the band is under this share of the usual.
     min_duration : float, default=10.0
         The shortest event, in seconds.
@@ -211,7 +211,7 @@ class SSWTRidge(FeatureStep):
         voices: int = 32,
         penalty: float = 32.0,
         max_rounds: int = 12,
-        threshold: float = 0.3,
+        threshold: float = 0.5,
         min_duration: float = 10.0,
         context: float = 120.0,
         backend: str = "native",
