@@ -41,3 +41,33 @@ def real_data(unavailable):
         return Path(home).resolve() / name
 
     return folder
+
+
+@pytest.fixture(scope="session")
+def apnea_ecg(real_data):
+    from skapnea.datasets import fetch_apnea_ecg
+
+    return fetch_apnea_ecg(real_data("apnea-ecg").parent, download_if_missing=False)
+
+
+@pytest.fixture(scope="session")
+def cohort():
+    """Sixteen simulated hours of beats, two for each of eight people, without gaps."""
+    from skapnea.datasets import simulate_nights
+
+    return simulate_nights(16, 3600, channels=(), nights_per_subject=2, dropouts_per_hour=0)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process, and return its status, output and errors."""
+    from skapnea.cli import main
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -13,6 +13,7 @@ from skapnea.plotting._style import (
     INK,
     KIND_COLOURS,
     AxesLike,
+    legend_above,
     literal,
     panels,
     shade,
@@ -66,7 +67,9 @@ def plot_close_up(
         panel.plot(times, values, color=colour, lw=0.9)
         panel.set_ylabel(literal(label).replace(" (", "\n("))
         for kind in np.unique(shown.kind).tolist():
-            shade(panel, shown[shown.kind == kind], KIND_COLOURS.get(kind, GREY))
+            shade(panel, shown[shown.kind == kind], KIND_COLOURS.get(kind, GREY), literal(kind))
+    if len(shown):
+        legend_above(axes[0])
     axes[-1].set(xlim=(start, stop), xlabel="Time from the start (s)")
     axes[-1].ticklabel_format(axis="x", useOffset=False, style="plain")
     return axes

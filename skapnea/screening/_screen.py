@@ -94,8 +94,8 @@ def _usable_evidence(recording: Recording, methods: list[str]) -> list[Evidence]
     n_minutes = int(recording.duration // 60)
     if n_minutes < _FEWEST_MINUTES:
         raise UnusableRecordingError(
-            f"{recording.name}: it lasts {format_duration(recording.duration)}, and screening needs "
-            f"{_FEWEST_MINUTES} minutes; if it is really longer, check its sampling rate and units."
+            f"{recording.name}: it lasts {format_duration(recording.duration)}, and screening "
+            f"needs {_FEWEST_MINUTES} minutes; if it is really longer, check its rate and units."
         )
     enough = max(_FEWEST_MINUTES, min(_SMALLEST_SHARE * n_minutes, _ALWAYS_ENOUGH_MINUTES))
     tried: list[Evidence] = []
@@ -154,8 +154,8 @@ def _warnings(best: Evidence, others: list[Evidence]) -> list[str]:
     warnings = []
     if scored < _SHORT_BELOW_MINUTES:
         warnings.append(
-            f"This is a short recording, with {scored} minutes scored. Apnea comes and goes through "
-            "a night, so an index from under four hours can be far off."
+            f"This is a short recording, with {scored} minutes scored. Apnea comes and goes "
+            "through a night, so an index from under four hours can be far off."
         )
     if scored < _PATCHY_BELOW * n_minutes:
         warnings.append(

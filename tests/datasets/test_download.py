@@ -1,0 +1,118 @@
+"""The downloader, against a server on loopback."""
+
+import hashlib
+import json
+import threading
+import time
+from collections import Counter
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from skapnea.datasets import fetch_apnea_ecg, load_slpdb
+from skapnea.datasets._download import ensure_files
+
+
+def sha256(content):
+    return hashlib.sha256(content).hexdigest()
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server, name = self.server, self.path.rpartition("/")[2]
+        server.requests[name] += 1
+        files = server.files | {"SHA256SUMS.txt": server.listing()}
+        if name not in files or "/1.0.0/" not in self.path:
+            self.send_error(404)
+            return
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(files[name])))
+        self.end_headers()
+        cut = server.requests[name] <= server.cuts.get(name, 0)
+        self.wfile.write(files[name][: len(files[name]) // 2 if cut else None])
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.files, server.cuts, server.requests = {"a.dat": b"x" * 5000}, {}, Counter()
+        server.listing = lambda: "".join(
+            f"{sha256(content)} {name}\n" for name, content in server.files.items()
+        ).encode()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("SKAPNEA_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(time, "sleep", lambda _: None)
+        yield server
+        server.shutdown()
+
+
+def serve(server, folder):
+    server.files = {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def fetch(tmp_path, name="a.dat", **options):
+    ensure_files(tmp_path / "db", [name], download=True, command="", **options)
+    return (tmp_path / "db" / name).read_bytes()
+
+
+def test_a_cut_connection_is_retried_and_a_whole_file_is_not_fetched_again(server, tmp_path):
+    server.cuts["a.dat"] = 2
+    assert fetch(tmp_path) == fetch(tmp_path) == b"x" * 5000
+    assert server.requests["a.dat"] == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "cuts", "content", "reason"),
+    [
+        ("a.dat", 99, b"x" * 5000, "the connection failed"),
+        ("b.dat", 0, b"", "the server answered 404"),
+        ("a.dat", 0, b"other", "its checksum is wrong"),
+    ],
+    ids=["cut", "404", "checksum"],
+)
+def test_a_failure_says_why_and_leaves_no_file(server, tmp_path, name, cuts, content, reason):
+    server.cuts[name] = cuts
+    with pytest.raises(OSError, match=f"{name}.*{reason}.*run this again"):
+        fetch(tmp_path, name, pinned={name: sha256(content)})
+    assert not list((tmp_path / "db").iterdir())
+
+
+def test_the_default_download_is_small_and_whole(server, real_data, tmp_path, cli):
+    serve(server, real_data("apnea-ecg"))
+    status, out, err = cli("fetch", "--data", tmp_path, "--json")
+    assert (status, json.loads(out)["minutes"]) == (0, 17_045 + 17_268)
+    assert "211/211" in err
+    files = list((tmp_path / "apnea-ecg").iterdir())
+    assert {file.suffix for file in files} == {".hea", ".qrs", ".apn", ".txt"}
+    assert sum(file.stat().st_size for file in files) < 6e6
+    status, _, err = cli("fetch", "--data", tmp_path, "--ecg")
+    assert status == 1
+    assert "a01.dat" in err
+
+
+def test_test_labels_must_have_the_known_counts_whatever_the_server_lists(
+    server, real_data, tmp_path
+):
+    serve(server, real_data("apnea-ecg"))
+    server.files["x01.apn"] = server.files["x02.apn"]
+    with pytest.raises(OSError, match=r"x01\.apn.*apnea minutes of"):
+        fetch_apnea_ecg(tmp_path, "test")
+    assert not (tmp_path / "apnea-ecg" / "x01.apn").exists()
+
+
+def test_test_labels_must_match_the_servers_list(server, real_data, tmp_path):
+    serve(server, real_data("apnea-ecg"))
+    server.listing = lambda: f"{sha256(b'other')} x01.apn\n".encode()
+    with pytest.raises(OSError, match=r"x01\.apn.*checksum"):
+        fetch_apnea_ecg(tmp_path, "test")
+    server.listing = lambda: b""
+    assert fetch_apnea_ecg(tmp_path, "test").y.sum() == 6_550
+
+
+def test_slpdb_downloads(server, real_data, tmp_path):
+    serve(server, real_data("slpdb"))
+    assert len(load_slpdb(tmp_path).nights) == 16
