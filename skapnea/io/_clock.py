@@ -98,7 +98,7 @@ def unwrap(times: FloatArray, notes: list[str]) -> FloatArray:
 
 def origin(column: Column, first: float, last: float, contents: Contents) -> float:
     """Choose time zero for beats: the column's own if it is near the first beat, else that beat."""
-    near = 60.0 if column.kind in STAMPS and not is_elapsed(column) else max(last - first, 60.0)
+    near = 60.0 if column.kind in STAMPS else max(last - first, 60.0)
     if 0 <= first <= min(near, HOUR):
         return 0.0
     note_origin(column, first, contents)

@@ -17,7 +17,7 @@ from skapnea.core._digest import combine, file_digest
 from skapnea.core._events import Events
 from skapnea.core._recording import format_duration
 from skapnea.core._typing import FloatArray
-from skapnea.io._contents import Channel, Contents, describe_gaps, later
+from skapnea.io._contents import Channel, Contents, counted, describe_gaps, later
 from skapnea.io._edf_header import EdfHeader, EdfSignal, Records, decode, read_edf_header
 from skapnea.io._limits import MAX_ANNOTATIONS, check_channel, check_duration, refusal
 from skapnea.io._roles import distinct
@@ -79,7 +79,7 @@ def _integers(block: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.signedi
         return block.ravel().view("<i2")
     padded = np.zeros((block.size // 3, 4), np.uint8)
     padded[:, 1:] = block.reshape(-1, 3)
-    return padded.ravel().view("<i4") >> 8
+    return np.asarray(padded.ravel().view("<i4") >> 8)
 
 
 def read_edf(path: Path) -> Contents:
@@ -108,7 +108,7 @@ def read_edf(path: Path) -> Contents:
             channel = dataclasses.replace(channel, unit=None, caveat=caveat)
         contents.channels.append(channel)
     if len(contents.annotations):
-        contents.notes.append(f"It has {len(contents.annotations):,} annotations.")
+        contents.notes.append(f"It has {counted(len(contents.annotations), 'annotation')}.")
     return contents
 
 

@@ -47,7 +47,7 @@ def elapsed(path: Path, column: Column, body: Body, night: Night) -> FloatArray:
         return values * (seconds_in(stated_unit(column) or "s") or 1.0)
     if column.kind == "datetime" or column.date is not None:
         first = values.min()
-        return values - first + _from_clock(path, np.array([first]), night)[0]
+        return np.asarray(values - first + _from_clock(path, np.array([first]), night)[0])
     return values if is_elapsed(column) else _clock_or_elapsed(path, values, night)
 
 

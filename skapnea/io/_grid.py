@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skapnea.core._typing import FloatArray
+from skapnea.core._typing import FloatArray, IntArray
 
 # Up to this share of the steps may be other than one period in an evenly sampled file.
 _ODD_STEPS = 0.02
@@ -18,7 +18,7 @@ class Grid:
 
     fs: float
     positions: FloatArray
-    breaks: np.ndarray
+    breaks: IntArray
     interpolated: bool = False
 
     @property
@@ -45,8 +45,8 @@ class Grid:
 def find_grid(times: FloatArray) -> Grid:
     """Find the rate of rows whose times, in seconds, never decrease and are not all equal."""
     steps = np.diff(times)
-    tick = float(np.median(steps[steps > 0]))
-    return _even(steps, tick) or _uneven(times, steps, tick)
+    tick = float(np.median(steps[steps > 0], overwrite_input=True))
+    return _even(times, steps, tick) or _uneven(times, steps, tick)
 
 
 def _tidy_rate(periods: float, seconds: float, slack: float) -> float:
@@ -56,25 +56,31 @@ def _tidy_rate(periods: float, seconds: float, slack: float) -> float:
     return rounded if abs(periods / rounded - seconds) <= slack else float(f"{fs:.9g}")
 
 
-def _even(steps: FloatArray, tick: float) -> Grid | None:
+def _even(times: FloatArray, steps: FloatArray, tick: float) -> Grid | None:
     """Place rows that come once a period, save for rounding and for rows that are missing."""
-    near = steps[(steps > 0.45 * tick) & (steps < 1.6 * tick)]
-    counts = np.round(steps / near.mean()) if len(near) else np.zeros(len(steps))
-    single = counts == 1
-    # Missing rows, however many, leave whole periods; jitter and rounding do not.
-    exact = np.abs(steps / tick - counts).max() < 0.05 and counts.min() > 0 and single.mean() > 0.8
-    if not exact and single.mean() < 1 - _ODD_STEPS:
-        return None
-    regular = steps[single]
-    rounding = float(np.ptp(regular)) * np.sqrt(1 + (~single).sum()) + 1e-5
-    fs = _tidy_rate(len(regular), float(regular.sum()), min(rounding, 1e-3 * regular.sum()))
-    counts = np.round(steps * fs)
-    positions = np.r_[0.0, np.cumsum(counts)]
+    near = (steps > 0.45 * tick) & (steps < 1.6 * tick)
+    period = float(steps.mean(where=near)) if near.any() else tick
+    single = (steps > 0.5 * period) & (steps < 1.5 * period)
+    if single.mean() < 1 - _ODD_STEPS:
+        # Missing rows, however many, leave whole periods; jitter and rounding do not.
+        whole = np.abs((steps / tick + 0.5) % 1 - 0.5).max() < 0.05 and steps.min() > 0
+        if not whole or single.mean() < 0.8:
+            return None
+    seconds = float(steps.sum(where=single))
+    spread = steps.max(where=single, initial=0) - steps.min(where=single, initial=np.inf)
+    rounding = spread * np.sqrt(1 + (~single).sum()) + 1e-5
+    fs = _tidy_rate(int(single.sum()), seconds, min(rounding, 1e-3 * seconds))
+    # In place, since a night at 256 Hz makes each of these arrays 60 MB.
+    positions = np.zeros(len(times))
+    counts = np.rint(np.multiply(steps, fs, out=positions[1:]), out=positions[1:])
+    breaks, shared = np.flatnonzero(counts > 1) + 1, (counts == 0).sum()
+    np.cumsum(positions, out=positions)
     # A late row followed by an early one is jitter, which shows as drift or as shared positions.
-    drift = np.abs(np.cumsum(steps) - positions[1:] / fs).max()
-    if drift > max(_JITTER, tick) or (counts == 0).sum() > 0.001 * len(counts) + 1:
+    some = slice(None, None, len(times) // 100_000 + 1)
+    drift = np.abs(times[some] - times[0] - positions[some] / fs).max()
+    if drift > max(_JITTER, tick) or shared > 0.001 * len(steps) + 1:
         return None
-    return Grid(fs, positions, np.flatnonzero(counts > 1) + 1)
+    return Grid(fs, positions, breaks)
 
 
 def _uneven(times: FloatArray, steps: FloatArray, tick: float) -> Grid:

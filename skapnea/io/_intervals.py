@@ -43,7 +43,7 @@ def ends_from_stamps(intervals: FloatArray, stamps: FloatArray) -> FloatArray:
             ends = stamps + intervals if starts else stamps
             lost = np.diff(ends) - intervals[1:]
             lost[lost <= _SHORTEST_INTERVAL] = 0.0
-            return ends[0] + np.r_[0.0, np.cumsum(intervals[1:] + lost)]
+            return np.cumsum(np.r_[ends[0], intervals[1:] + lost])
     return _ends_from_late_stamps(intervals, stamps)
 
 

@@ -27,10 +27,11 @@ from skapnea.io._headings import stated_unit
 from skapnea.io._layout import MISSING, NUMBER, WORD, Vocabulary, kind_of
 from skapnea.io._limits import check_duration, listing, option, refusal
 from skapnea.io._numbers import is_missing, parse_number
+from skapnea.io._open_table import Opened, open_table
 from skapnea.io._options import Options
 from skapnea.io._roles import words
 from skapnea.io._stamps import DAY
-from skapnea.io._table import STAMPS, Body, Column, Opened, open_table
+from skapnea.io._table import STAMPS, Body, Column
 from skapnea.io._wfdb import header_of, is_annotation_file
 from skapnea.io._wfdb_header import read_header
 
@@ -139,8 +140,8 @@ def _jobs(opened: Opened) -> dict[str, Column]:
     columns = [c for c in opened.table.columns if c.kind != "date"]
     ranked = sorted((job[1], c.index, job[0]) for c in columns if (job := _job(c.name)))
     jobs: dict[str, Column] = {}
-    for _, index, job in ranked:
-        jobs.setdefault(job, opened.table.columns[index])
+    for _, index, name in ranked:
+        jobs.setdefault(name, opened.table.columns[index])
     free = [c for c in columns if c not in jobs.values() and c.kind != MISSING]
 
     def holds_labels(column: Column) -> bool:
@@ -231,9 +232,12 @@ def _label_table(
     if clock is not None:
         times = _row_times(path, clock, clock == jobs.get("row"), body, night, row_seconds)
         return _to_minutes(path, times, labels, night)
-    if (skipped := np.diff(body.lines) > 1).any():
+    lines = body.lines
+    if label.name and not opened.title[-1].strip(" \t,;|"):
+        lines = np.r_[len(opened.title) - 1, lines]
+    if (skipped := np.diff(lines) > 1).any():
         night.warnings.append(
-            f"The empty row after line {body.lines[skipped.argmax()]} counts as no time; "
+            f"The empty row after line {lines[skipped.argmax()]} counts as no time; "
             "for a minute without a label, write NaN."
         )
     return _to_minutes(path, row_seconds * np.arange(len(labels), dtype=np.float64), labels, night)
@@ -242,11 +246,8 @@ def _label_table(
 def _is_heading(cells: list[str]) -> bool:
     """Tell ``apnea`` above yes and no, or above A and N, from a first minute of apnea."""
     others = {words(cell) for cell in cells[1:]}
-    return (
-        bool(others and _job(cells[0]))
-        and others <= {*_YES, *_NO, "a", ""} - {"normal", "none"}
-        and len(cells[0]) > 1
-    )
+    answers = {*_YES, *_NO, "a", ""} - {"normal", "none"}
+    return bool(others and others <= answers and _job(cells[0]) and len(cells[0]) > 1)
 
 
 def _row_times(

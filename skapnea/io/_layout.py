@@ -68,6 +68,10 @@ def find_layout(lines: list[str], separator: str, vocabulary: Vocabulary) -> Lay
     first = next(runs, min(fitting, default=len(rows)))
 
     header = _known_header(rows[:first], kinds, vocabulary)
+    nearest = _other_header(rows[:first], kinds, classify)
+    # "Lead,Lead I" among the details is not the header if another row of names follows later.
+    if header is not None and WORD not in kinds and len(kinds) > 1 and (nearest or 0) > header + 1:
+        header = nearest
     if header is not None:
         start = header + 1
         if len(kinds) == 1:
@@ -121,7 +125,8 @@ def _column_kinds(rows: list[list[str]], classify: Callable[[str], str]) -> list
 
 def _is_units(row: list[str]) -> bool:
     named = [cell for cell in row if not is_missing(cell)]
-    return bool(named) and all(map(is_unit, named))
+    # One dash is "no unit"; devices write two for "no reading".
+    return all(map(is_unit, named)) and bool(named or set(row) - {""} == {"-"})
 
 
 def _is_ruler(line: str) -> bool:

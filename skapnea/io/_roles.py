@@ -21,7 +21,7 @@ _PATTERNS = {
         r"\b(s[ap]? ?o 2|s[ap] 02|osat|o 2 sat\w*|oxygen level|blood oxygen|saturation|"
         r"sauerstoff\w*)\b|^(oxygen|sat|oximetry)$"
     ],
-    "radar": [r"\b(radar|uwb|fmcw)\b"],
+    "radar": [r"\b(radar|uwb|fmcw)\b", r"^(unwrapped )?(phase|displacement)( (rad|mm|m))?$"],
     "abdomen": [r"\b(abd|abdm|abdo\w*|belly|bauch)\b|^resp a$"],
     "chest": [
         r"\b(tho|thx|thor\w*|chest|rib ?cage|rc|brust\w*|torax)\b|^resp c$",

@@ -46,7 +46,9 @@ def find_separator(path: Path, lines: list[str], decimal: str | None) -> str:
     def most(count: int) -> bool:
         return 2 * count > len(late)
 
-    for separator in "\t;|":
+    # A bar also joins the parts of one cell, as in NSRR's "Hypopnea|Hypopnea".
+    barred = not any("," in line and "|" not in line for line in plain)
+    for separator in "\t;|" if barred else "\t;":
         if most(sum(len(split(line.strip(" "), separator)) > 1 for line in late)):
             return separator
     if most(sum(len(split(line, ",")) > 1 for line in late)):

@@ -8,9 +8,10 @@ from pathlib import Path
 from skapnea.io._layout import Vocabulary
 from skapnea.io._limits import listing, refusal
 from skapnea.io._numbers import is_missing, parse_number
+from skapnea.io._open_table import open_table
 from skapnea.io._options import Options
 from skapnea.io._roles import words
-from skapnea.io._table import open_table
+from skapnea.io._table import Column
 
 _NAMES = {
     "record": r"(record|recording|night|file)s?( ?(name|id|number))?",
@@ -43,7 +44,7 @@ def _job(name: str) -> str | None:
 def read_subjects(path: Path, options: Options) -> tuple[list[Entry], list[str]]:
     """Return the table's rows, and warnings about it."""
     opened = open_table(path, options, Vocabulary(_job))
-    columns = {}
+    columns: dict[str, Column] = {}
     for column in opened.table.columns:
         if (job := _job(column.name)) and columns.setdefault(job, column) != column:
             names = f"{columns[job].name!r} and {column.name!r}"

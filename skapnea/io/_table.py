@@ -1,4 +1,4 @@
-"""The one reader of text tables, for recordings, labels and lists of people alike."""
+"""The rows of a text table whose form is known, a block at a time."""
 
 import csv
 import re
@@ -13,25 +13,18 @@ from numpy.typing import NDArray
 
 from skapnea.core._typing import FloatArray
 from skapnea.io._contents import counted
-from skapnea.io._decode import chunks, find_encoding
-from skapnea.io._layout import MISSING, NUMBER, WORD, Vocabulary, find_layout, kind_of
-from skapnea.io._limits import MAX_TEXT_ROWS, check_channel_count, printable, refusal
-from skapnea.io._numbers import find_decimal, is_missing, parse_number, parse_numbers, tidy
-from skapnea.io._options import Options
+from skapnea.io._decode import chunks
+from skapnea.io._layout import NUMBER, WORD, kind_of
+from skapnea.io._limits import MAX_TEXT_ROWS, printable, refusal
+from skapnea.io._numbers import is_missing, parse_numbers, tidy
 from skapnea.io._roles import words
-from skapnea.io._separator import COMMENT, NAMES, NONE, SPACES, find_separator, split
+from skapnea.io._separator import COMMENT, NONE, SPACES, split
 from skapnea.io._stamps import parse_stamps, settle_stamps
 
 STAMPS = ("clock", "datetime")
-_LAYOUT_LINES = 400
-_LAYOUT_CELLS = 20_000
-_DECIMAL_CELLS = 100_000
 _FOOTER_LINES = 10
 _CELL_LINES = 10
-_LIST_FROM = 10
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|gesamt|mean|average|mittelwert|count")
-# Polar's .hrm and Suunto's .sdf files hold other tables above the one that follows this line.
-_SECTION = re.compile(r"\s*\[(HRData|CUSTOM1)\]\s*")
 
 
 @dataclass(frozen=True)
@@ -227,94 +220,3 @@ def _convert(column: Column, cells: list[Sequence[str]]) -> tuple[FloatArray, li
     part = parse_stamps(dated, column.minutes_first)
     unread = np.flatnonzero(np.isnan(part[1:]).all(axis=0)).tolist()
     return part, [row for row in unread if not is_missing(tidy(own[row]))]
-
-
-@dataclass(frozen=True)
-class Opened:
-    """A table, with the lines above it, its first cells by column, and how it was read."""
-
-    table: Table
-    title: list[str]
-    sample: list[list[str]]
-    notes: list[str]
-
-
-def open_table(path: Path, options: Options, vocabulary: Vocabulary) -> Opened:
-    """Work out a text table's encoding, separator, header and number format from its start."""
-    encoding, note = find_encoding(path, options.encoding)
-    with closing(chunks(path, encoding)) as pieces:
-        text, whole = next(pieces)
-    every = text.split("\n")
-    section = next((n for n, line in enumerate(every[:2000], 1) if _SECTION.fullmatch(line)), 0)
-    numbered = [(n, x) for n, x in enumerate(every, 1) if n > section and x.strip(" \t,;|")]
-    if not numbered:
-        raise refusal(path, "it is empty")
-    head = [line for _, line in numbered[:_LAYOUT_LINES]]
-    separator = find_separator(path, [line[:2000] for line in head], options.decimal)
-    notes = [note] if note else []
-    if whole and len(head) <= 3 and (listed := _as_list(head[-1])):
-        column = Column(0, printable(tidy(head[0])) if len(head) == 2 else "", "", NUMBER)
-        table = Table(path, encoding, listed[0], numbered[-1][0], (column,), is_list=True)
-        return Opened(table, head[:-1], [listed[1]], [*notes, "Its one row is read as a column."])
-    widest = max(len(split(line, separator)) for line in head[len(head) // 2 :][:20])
-    check_channel_count(path, widest - 1)
-    layout = find_layout(head[: max(_LAYOUT_CELLS // max(widest, 1), 40)], separator, vocabulary)
-    check_channel_count(path, len(layout.names) - 1)
-    later = numbered[layout.start :][: _DECIMAL_CELLS // max(widest, 1)]
-    rows = [split(line, separator) for _, line in later if not COMMENT.match(line)]
-    width = len(layout.names)
-    sample = [[tidy(row[i]) if i < len(row) else "" for row in rows] for i in range(width)]
-    columns = _columns(layout.names, layout.units, layout.kinds, sample, options.decimal)
-    first_line = later[0][0] if later else len(every) + 1
-    table = Table(path, encoding, separator, first_line, columns)
-    parts = [f"{NAMES[separator]} between columns"] if width > 1 and separator else []
-    for mark, what in ((",", "decimal commas"), (".", "points between thousands")):
-        commas = [sample[c.index] for c in columns if c.decimal == "," and c.kind == NUMBER]
-        parts += [what] * any(mark in cell for cells in commas for cell in cells)
-    named = "no header" if layout.header is None else f"names in line {numbered[layout.header][0]}"
-    notes.insert(0, f"Read as text: {', '.join([*parts, named])}, data from line {first_line}.")
-    return Opened(table, every[: first_line - 1], sample, notes)
-
-
-def _as_list(line: str) -> tuple[str, list[str]] | None:
-    for separator in ";\t, ":
-        cells = [tidy(cell) for cell in split(line.strip().rstrip(",;"), separator)]
-        if len(cells) >= _LIST_FROM:
-            return (separator, cells) if all(map(parse_number, cells[:100])) else None
-    return None
-
-
-def _columns(
-    names: list[str], units: list[str], kinds: list[str], sample: list[list[str]], given: str | None
-) -> tuple[Column, ...]:
-    numeric = [kind in (NUMBER, MISSING) for kind in kinds]
-    marks = [
-        find_decimal(dict.fromkeys(cells) if is_number else ())
-        for cells, is_number in zip(sample, numeric, strict=True)
-    ]
-    usual = next((mark for mark, proven in marks if proven), None)
-    date = kinds.index("date") if "date" in kinds and "clock" in kinds else None
-    columns = []
-    for index, (name, unit, kind, cells) in enumerate(
-        zip(names, units, kinds, sample, strict=True)
-    ):
-        mark, proven = marks[index]
-        first = next(filter(None, map(parse_number, cells[:_LAYOUT_LINES])), (0, ""))
-        # 12:30 is minutes and seconds if the header says so, or if no clock could show the rest.
-        minutes_first = kind == "clock" and bool(
-            re.search(r"(?<!h:)\bm+:ss", f"{name} {unit}".lower())
-            or any(re.fullmatch(r"(2[4-9]|[3-9]\d|\d{3,}):\d\d", cell) for cell in cells)
-        )
-        columns.append(
-            Column(
-                index,
-                printable(name),
-                printable(unit.strip("()[] ")) or first[1],
-                kind,
-                given or (mark if proven else usual or mark) or ".",
-                first[1],
-                minutes_first,
-                date if kind == "clock" else None,
-            )
-        )
-    return tuple(columns)

@@ -1,5 +1,6 @@
 """Text tables as recordings: deciding whether they hold samples, beat times or intervals."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +14,20 @@ from skapnea.io._intervals import looks_like_waveform
 from skapnea.io._layout import MISSING, NUMBER, Vocabulary
 from skapnea.io._limits import listing, option, refusal
 from skapnea.io._numbers import parse_numbers
+from skapnea.io._open_table import Opened, open_table
 from skapnea.io._options import Options
 from skapnea.io._roles import assign_roles, distinct, find_label, role_of, words
 from skapnea.io._stamps import parse_stamps, settle_stamps
-from skapnea.io._table import STAMPS, Body, Column, Opened, open_table
+from skapnea.io._table import STAMPS, Body, Column
 from skapnea.io._text_beats import add_beat_times, add_intervals, clock_unit, typical, unit_by_size
-from skapnea.io._text_samples import add_samples, stated_rate
+from skapnea.io._text_samples import add_samples, report_blank_rows, stated_rate
 
 # The roles that only a text column can have.
 COLUMN_ROLES = (TIME, INTERVALS, BEATS)
 _MOST_UNREADABLE = 0.05
 _LONGEST_PRESUMED = 3 * 86_400
+_BEAT_SYMBOLS = frozenset("NLRAV/")
+_HEART_RATE = re.compile(r"\b(hr|heart ?rate|pulse rate|bpm)\b")
 _NO_COLUMN = "none"
 _NOT_A_NIGHT = {"event", "events", "label", "labels", "apnea", "onset", "stage", "subject", "ahi"}
 
@@ -72,6 +76,8 @@ def read_text(path: Path, options: Options) -> Contents:
         clock = next(iter(clocks), None)
         body = _read(opened, [column, *filter(None, [clock])], contents)
         add_intervals(path, column, clock, body, options, contents)
+        if clock is None:
+            report_blank_rows(body, contents)
         presumed = column in found.data and not (clock or options.kind or options.time_unit)
         if presumed and contents.beats is not None and contents.beats[-1] > _LONGEST_PRESUMED:
             raise _samples_or_intervals(path, "would last for days")
@@ -114,6 +120,9 @@ def _sort_columns(opened: Opened, options: Options) -> _Columns:
     ]
     if not any(column.kind != MISSING for column in usable):
         raise refusal(path, "it is text, but holds no table of numbers")
+    empty = [c.name for c in every if c.kind == MISSING and meaning(c.name) == INTERVALS]
+    if empty and all(column.kind in STAMPS or meaning(column.name) == TIME for column in usable):
+        raise refusal(path, f"its column {empty[0]!r} is empty")
     for column, role in named.items():
         if column not in usable or (column.kind in STAMPS and role not in (TIME, BEATS)):
             raise refusal(path, f"{column.label!r} holds no numbers, so it cannot be {role!r}")
@@ -179,6 +188,8 @@ def _decide(
         return "beats", found.beats[0]
     if signals and not kind:
         return "samples", None
+    if found.clocks and not kind and _has_beat_symbols(opened):
+        return "beats", found.clocks[0]
     _refuse_lists(opened)
     if not found.data and times and not kind:
         return "beats", times[0]
@@ -190,7 +201,17 @@ def _decide(
         raise refusal(
             path, f"name the intervals among {names} with {option('channels', 'rr=NAME')}"
         )
+    if _HEART_RATE.search(words(found.data[0].name)):
+        advice = "export the intervals between beats (RR) instead"
+        raise refusal(path, f"it holds heart rate, which is too smooth to give beats; {advice}")
     return "samples", None
+
+
+def _has_beat_symbols(opened: Opened) -> bool:
+    """Tell a listing of WFDB annotations by its column of N, V and other letters for beats."""
+    return any(
+        2 * sum(cell in _BEAT_SYMBOLS for cell in cells) > len(cells) for cells in opened.sample
+    )
 
 
 def _refuse_lists(opened: Opened) -> None:

@@ -23,14 +23,16 @@ from skapnea.io._grid import Grid, find_grid
 from skapnea.io._headings import physical_unit
 from skapnea.io._limits import check_channel, check_duration, option, refusal
 from skapnea.io._numbers import parse_number, tidy
+from skapnea.io._open_table import Opened
 from skapnea.io._options import Options
 from skapnea.io._roles import distinct
-from skapnea.io._table import STAMPS, Body, Column, Opened, Table
+from skapnea.io._table import STAMPS, Body, Column, Table
 
 # The lowest rate at which each role is recorded. It tells seconds from milliseconds.
 _LOWEST_FS = {"ecg": 25.0, "ppg": 10.0, "spo2": 0.05}
 _LOWEST_BREATHING_FS = 0.9
 _LATE = 1.0
+_ENOUGH_ROWS = 100_000
 _LONG_BLANK = 5
 _RATE = re.compile(
     r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bsampling|\bfs|\bsfreq"
@@ -73,8 +75,9 @@ class Timing:
         late = forwards - times > min(_LATE, forwards[-1] / 10)
         if late.any() or not forwards[-1]:
             raise refusal(path, backwards(body.lines[rows][late.argmax()], self.clock))
+        del times
         check_duration(path, forwards[-1])
-        check_channel(path, (len(times) - 1) / forwards[-1], len(times))
+        check_channel(path, (len(forwards) - 1) / forwards[-1], len(forwards))
         grid = find_grid(forwards)
         check_channel(path, grid.fs, grid.positions.max())
         return rows, grid
@@ -106,10 +109,9 @@ def stated_rate(opened: Opened) -> float | None:
     """Return the rate that the lines above the table give, as in ``Sample Rate,512 hertz``."""
     for line in opened.title:
         if match := _RATE.search(tidy(line[:500])):
+            # 1,000 Hz is a thousand, but 512,844 Hz is a watch's measured rate.
             text = match[2] or match[4]
-            number = parse_number(
-                text, "." if re.fullmatch(r"\d,000", text) else "," if "." not in text else "."
-            )
+            number = parse_number(text, "," if re.fullmatch(r"\d{2,},\d+", text) else ".")
             if number and number[0]:
                 return number[0] * (1000 if (match[1] or match[3] or "").lower() == "khz" else 1)
     for column in opened.table.columns:
@@ -131,7 +133,8 @@ def _clock_unit(
 ) -> Unit:
     if unit := declared_unit(clock, given, fs) or calendar_unit(times):
         return unit
-    steps = np.abs(np.diff(times[~np.isnan(times)]))
+    first = times[:_ENOUGH_ROWS]
+    steps = np.abs(np.diff(first[~np.isnan(first)]))
     tick = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     step = float(steps[steps <= 3 * tick].mean()) if (steps > 0).any() else 1.0
     if fs:
@@ -177,7 +180,7 @@ def add_samples(
         raise refusal(path, f"it holds samples, with no column of times and no rate; {advice}")
     else:
         length = len(body.lines)
-        _report_blank_rows(body, contents)
+        report_blank_rows(body, contents)
     check_channel(path, fs, length)
     contents.notes.append(
         f"Read {counted(len(body.lines), 'row')} of samples at {fs:g} Hz, {reason}."
@@ -197,7 +200,8 @@ def add_samples(
         contents.channels.append(Channel(label, source, fs, length, unit_name, parsed=parsed))
 
 
-def _report_blank_rows(body: Body, contents: Contents) -> None:
+def report_blank_rows(body: Body, contents: Contents) -> None:
+    """Say that empty rows were skipped, where only the order of rows gives the time."""
     skipped = np.diff(body.lines) - 1
     if skipped.max(initial=0) >= _LONG_BLANK:
         contents.warnings.append(

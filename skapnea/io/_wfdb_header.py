@@ -6,6 +6,7 @@ and opens whatever a header names, so the header is parsed and checked here.
 
 import datetime
 import math
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,13 +89,20 @@ def _time_of_day(text: str | None) -> datetime.time | None:
 
 def _beside(header: Path, name: str) -> Path:
     """Return the file that a header names, which must lie in the header's own folder."""
-    # Links are followed: data managers such as git-annex keep every file as one, and a link is
-    # made by the folder's owner, not by the header.
     if re.search(r"[/\\:\x00-\x1f]", name) or not name.strip(".") or len(name.encode()) > 250:
         raise refusal(
             header, f"it names {printable(name)!r}, which is not a file in the record's own folder"
         )
-    return header.with_name(name)
+    file = header.with_name(name)
+    # Data managers such as git-annex keep every file, the header too, as a link to their store.
+    if _leaves_folder(file) and not _leaves_folder(header):
+        raise refusal(header, f"{file.name} is a link out of the record's own folder; copy it in")
+    return file
+
+
+def _leaves_folder(file: Path) -> bool:
+    inside = os.path.realpath(file.parent)
+    return file.is_symlink() and not Path(os.path.realpath(file)).is_relative_to(inside)
 
 
 def _segment(path: Path, line: str) -> tuple[Path | None, int]:

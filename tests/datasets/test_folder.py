@@ -60,6 +60,7 @@ XML = "<ScoredEvent><{0}>{3}</{0}><Start>{1}</Start><Duration>{2}</Duration></Sc
 UCD = {"O": "APNEA-O       ", "H": "HYP-C     PB  ", "C": "APNEA-C       "}
 EVENT_FORMS = {
     "n1_events.csv": events("onset,duration,type", "{},{},{}".format) + "200,5,Arousal\n",
+    "n1_event.csv": events("start,duration,event", "{0},{1},{2}|{2}".format),
     "N1.events.TXT": events("Event\tStart\tEnd", lambda t, d, k: f"{k}\t{t}\t{t + d}"),
     "n1.csv": events("onset (ms);duration (ms);kind", "{}000;{}000;{}".format),
     "n1-scoring.txt": events(

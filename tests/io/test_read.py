@@ -57,6 +57,8 @@ BAD = {
     "empty.edf": (b"", "it is empty"),
     "blank.csv": (b"\xef\xbb\xbf\r\n\r\n", "it is empty"),
     "header.csv": (b"time,rr\n", "no table of numbers"),
+    "no-rr.csv": (b"time,rr\n0.8,\n1.7,\n2.5,\n", "'rr' is empty"),
+    "pulse.csv": (b"time,HR (bpm)\n0,61\n1,62\n2,61\n3,60\n", "it holds heart rate"),
     "letter.txt": (b"Dear doctor,\nI sleep badly.\n", "no table of numbers"),
     "labels.csv": (b"minute,label\n0,0\n1,1\n2,0\n3,0\n", "labels or annotations only"),
     "quote.csv": (b'n,rr\n1,800\n2,"810\n3,820\n4,830\n', "line 3 opens a quote"),

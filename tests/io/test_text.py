@@ -108,6 +108,10 @@ BEAT_FORMS = {
     "unix": (table("timestamp", "{:.3f}".format, 1706831850 + ENDS), {}),
     "minutes-and-seconds": (table("", lambda t: f"{int(t // 60)}:{t % 60:06.3f}", ENDS), {}),
     "with-symbols": (table("time,type", "{:.3f},N".format, ENDS), {}),
+    "rdann": (
+        table("", lambda t: f"{t // 60:5.0f}:{t % 60:06.3f} {t * 360:8.0f}  N  0  0  0", ENDS),
+        {},
+    ),
     "newest-first": (table("beats", "{:.3f}".format, ENDS[::-1]), {}),
 }
 
@@ -138,6 +142,11 @@ SAMPLE_FORMS = {
         table("'sample interval','ECG'\n'0.004 sec','mV'", "{},{}".format, range(2000), WAVE),
         {},
     ),
+    "details-above-names": (
+        table(APPLE + "Sample,Amplitude", "{},{}".format, range(2000), WAVE),
+        {},
+    ),
+    "dashes-for-units": (table("ecg,x\n-,-", "{},0".format, WAVE), {"fs": 250}),
     "apple-watch": (table(APPLE, str, WAVE), {}),
     "apple-watch-decimal-comma": (table(APPLE, comma, WAVE), {}),
     "polar": (

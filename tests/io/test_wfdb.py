@@ -1,5 +1,6 @@
 """WFDB records against wfdb, and the headers that it refuses or should refuse."""
 
+import os
 import shutil
 import warnings
 
@@ -153,6 +154,19 @@ def test_a_header_cannot_name_a_file_outside_its_folder(tmp_path, form, header):
     named = form.format(name="out", absolute=outside, url=outside.as_uri())
     with pytest.raises(ValueError, match=r"^rec\.hea: .*(own folder|is damaged)"):
         read(record(inner, header.format(named)))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="links need privileges on Windows")
+def test_a_link_out_of_the_folder_is_followed_only_if_the_header_is_one_too(tmp_path):
+    record(tmp_path, "rec 1 100 10\nrec.dat 16")
+    (inner := tmp_path / "inner").mkdir()
+    for name in ("rec.hea", "rec.dat"):
+        (inner / name).symlink_to(tmp_path / name)
+    assert read(inner / "rec").duration == 0.1
+    (inner / "rec.hea").unlink()
+    shutil.copyfile(tmp_path / "rec.hea", inner / "rec.hea")
+    with pytest.raises(ValueError, match="link out of the record's own folder"):
+        read(inner / "rec")
 
 
 HEADERS = [
