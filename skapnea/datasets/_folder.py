@@ -246,6 +246,9 @@ def _score(
     if np.isnan(labels).all():
         raise refusal(file, "it has no whole labelled minute")
     report.warn(file, reading.warnings)
+    if reading.origin:
+        said = f"Its times start at {reading.origin:g} s, which is time zero for its scoring."
+        report.warn(file, [said])
     report.used.update(reading.files, scorings)
     return _Scored(recording, labels, events, notes)
 

@@ -111,6 +111,7 @@ def note_origin(column: Column, zero: float, contents: Contents) -> None:
         contents.start = later(datetime.time(), zero)
         contents.notes.append(f"Time zero is {contents.start:%H:%M:%S}.")
     elif 1 <= abs(zero) < 1e8:
+        contents.origin = zero
         contents.notes.append(f"Time zero is where {column.label!r} reads {zero:,.6g} s.")
 
 

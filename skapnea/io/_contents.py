@@ -37,6 +37,7 @@ class Contents:
     beats: FloatArray | None = None
     duration: float | None = None
     start: datetime.time | None = None
+    origin: float = 0.0
     annotations: Events = field(default_factory=Events)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

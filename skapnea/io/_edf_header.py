@@ -79,7 +79,7 @@ def read_edf_header(path: Path) -> EdfHeader:
     with path.open("rb") as file:
         head = file.read(_BLOCK * (MAX_CHANNELS + 1))
     if not (head.startswith(_BDF) or _EDF.match(head)):
-        raise refusal(path, "it is not an EDF or BDF file, whatever its name says")
+        raise refusal(path, "it is not an EDF or BDF file")
     if len(head) < _BLOCK:
         raise refusal(path, "it is cut off inside its header")
     count = _whole(path, head[252:256], "number of channels", lowest=1)

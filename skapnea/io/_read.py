@@ -32,7 +32,8 @@ class Reading:
     """A recording, with everything else that reading its file found.
 
     `notes` say how the file was read and `warnings` what was amiss, in sentences without the
-    file's name. `files` are all the inputs. `start` is the time of day at time zero, if known.
+    file's name. `files` are all the inputs. `start` is the time of day at time zero, if known,
+    and `origin` is what a table's own count of seconds reads there.
     """
 
     recording: Recording
@@ -41,6 +42,7 @@ class Reading:
     annotations: Events
     files: tuple[Path, ...]
     start: datetime.time | None = None
+    origin: float = 0.0
 
 
 def read(
@@ -125,7 +127,8 @@ def read_events(path: PathLike) -> Events:
     Returns
     -------
     Events
-        Every annotation, with its text as the kind, in seconds from the first sample.
+        Every annotation, in seconds from the first sample, with its text (up to 80 characters)
+        as the kind.
     """
     file = Path(path).expanduser().absolute()
     with named_errors(file):
@@ -165,7 +168,7 @@ def read_with(path: PathLike, options: Options) -> Reading:
     name = found.files[0].stem
     recording = Recording(name, signals, found.beats, found.duration, notes=notes + cautions)
     files = tuple(dict.fromkeys(found.files))
-    return Reading(recording, notes, cautions, found.annotations, files, found.start)
+    return Reading(recording, notes, cautions, found.annotations, files, found.start, found.origin)
 
 
 @contextmanager

@@ -33,6 +33,7 @@ _LOWEST_FS = {"ecg": 25.0, "ppg": 10.0, "spo2": 0.05}
 _LOWEST_BREATHING_FS = 0.9
 _LATE = 1.0
 _ENOUGH_ROWS = 100_000
+_SPARSEST = 100
 _LONG_BLANK = 5
 _RATE = re.compile(
     r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bsampling|\bfs|\bsfreq"
@@ -80,6 +81,10 @@ class Timing:
         check_channel(path, (len(forwards) - 1) / forwards[-1], len(forwards))
         grid = find_grid(forwards)
         check_channel(path, grid.fs, grid.positions.max())
+        if grid.length > _SPARSEST * len(forwards) + 1_000_000:
+            line = body.lines[rows][np.diff(forwards).argmax() + 1]
+            cause = f"it claims a gap far longer than all its data, before line {line}"
+            raise refusal(path, f"{cause}; mend that time, or split the file there")
         return rows, grid
 
 

@@ -24,6 +24,7 @@ from skapnea.io._wfdb_samples import Storage, WfdbSource
 # In order of trust: reviewed annotations before a detector's.
 BEAT_SUFFIXES = (".atr", ".ecg", ".qrs", ".gqrs", ".wqrs", ".sqrs", ".xqrs")
 _MAX_ANNOTATION_BYTES = 50_000_000
+_MAX_PIECES = 500_000
 _SLOWEST_BEAT = 5.0
 
 
@@ -156,6 +157,9 @@ def _parts(header: Header, contents: Contents, missing: list[str]) -> list[tuple
                 raise refusal(header.path, f"its segment {path.name} has segments or another rate")
             if frames:
                 parts.append((start, frames, parsed[path]))
+            if len(parts) * len(parsed[path].signals) > _MAX_PIECES:
+                cause = f"it claims over {_MAX_PIECES:,} pieces of signal, which is the limit"
+                raise refusal(header.path, cause)
         start += frames
     return parts
 

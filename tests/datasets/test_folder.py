@@ -162,6 +162,12 @@ def test_no_file_is_silently_ignored(cohort):
     assert any("each night counts as a different person" in note for note in data.notes)
 
 
+def test_a_table_whose_times_start_late_is_reported(cohort):
+    (cohort / "b.txt").write_text(labels("time (s),spo2", lambda i, _: f"{i + 90},96", range(600)))
+    with pytest.warns(SkapneaWarning, match="start at 90 s, which is time zero"):
+        assert load_folder(cohort).select("b").y.tolist() == Y
+
+
 def test_unknown_events_are_reported(tmp_path):
     text = EVENT_FORMS["n1_events.csv"] + "400,15,Unsure\n"
     with pytest.warns(SkapneaWarning, match=r"Unknown events.*'Unsure' \(1\)"):

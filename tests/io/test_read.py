@@ -140,6 +140,7 @@ def test_claims_beyond_the_limits_are_refused_under_a_memory_cap(tmp_path):
         "dense.hea": b"dense 1 10000 9999999999\nx.dat 16",
         "gap.hea": b"gap/2 1 250\n~ 99999999999\nlong 9",
         "jump.csv": b"time (s),ecg\n0,1\n0.004,2\n0.008,1\n0.012,2\n99999999,3\n",
+        "sparse.csv": b"time (s),ecg\n0,1\n0.001,2\n0.002,1\n0.003,2\n400000,3\n",
         "wide.csv": b"1," * 600 + b"\n" + (b"2," * 600 + b"\n") * 9,
     }
     for name, content in claims.items():
