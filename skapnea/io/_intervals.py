@@ -54,11 +54,16 @@ def _ends_from_late_stamps(intervals: FloatArray, stamps: FloatArray) -> FloatAr
     window = int(np.clip(3 * tick / typical, _WINDOW_BEATS, _LONGEST_WINDOW))
     rounding = tick if tick > _LATENCY else 0.0
     lag = stamps - ends
-    rows = _rises(lag, window, typical * (2.0 if rounding else 0.5), rounding + _LATENCY)
-    gaps, edges, reach = np.zeros(len(ends)), [0, *rows, len(ends)], 5 * window
-    for before, row, after in zip(edges, edges[1:], edges[2:], strict=False):
-        gaps[row] = max(lag[row:after][:reach].min() - lag[before:row][-reach:].min(), 0.0)
-    offset = min(lag[: edges[1]][:reach].min() + rounding, lag[0])
+    least = typical * (2.0 if rounding else 0.5)
+    # Near 60 beats a minute, stamps cut to whole seconds lag by the same fraction for minutes
+    # on end. Cutting alone cannot spread the lags over more than a tick, though.
+    spread = tick if (np.abs(steps - steps.round()) < 1e-4).all() else 0.0
+    gaps, last, reach = np.zeros(len(ends)), 0, 5 * window
+    for row in _rises(lag, window, least, rounding + _LATENCY):
+        before, after = lag[last:row][-reach:].min(), lag[row : row + reach]
+        if after.min() - before > least and after.max() - before > spread + _EXACT:
+            gaps[row], last = after.min() - before, row
+    offset = min(lag[:reach].min() + rounding, lag[0])
     return np.asarray(offset + ends + np.cumsum(gaps))
 
 

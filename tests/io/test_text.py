@@ -210,6 +210,13 @@ def test_lost_intervals_keep_true_time(save, stamp):
     assert any("3 gaps" in note for note in night.notes)
 
 
+def test_whole_second_stamps_invent_no_gap_in_real_nights(save, real_data):
+    for name in ("a05", "b02", "c03"):
+        beats = read(real_data("apnea-ecg") / name).beats[:12_000]
+        text = table("time,rr", lambda t, v: f"{at(t):%X},{v:.2f}", beats[1:], np.diff(beats))
+        np.testing.assert_allclose(read(save(text)).beats, beats - beats[0], atol=1e-5)
+
+
 def test_a_missing_interval_without_a_clock_is_reported(save):
     with pytest.warns(SkapneaWarning, match="first in line 52"):
         beats = read(save(table("rr", str, [*MS[:50], "n/a", *MS[51:]]))).beats
