@@ -24,7 +24,7 @@ from skapnea.dsp._series import (
     pieces,
     running_median,
 )
-from skapnea.dsp._shapes import main_peaks, qrs_wave, resemblance, unit_shapes
+from skapnea.dsp._shapes import concentrated, main_peaks, qrs_wave, resemblance, unit_shapes
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,7 @@ def _rate_complexes(steps: Singles, positions: Floats, fs: float) -> tuple[Float
     wave = qrs_wave(steps, fs)
     peaks = main_peaks(wave, np.rint(positions).astype(np.intp), round(1.5 * PEAK_REACH * fs))
     shapes = unit_shapes(wave, peaks, round(0.15 * fs))
-    # Hum resembles itself too, but is spread evenly, where a complex is concentrated.
-    concentrated = np.einsum("ij->i", np.abs(shapes)) < 0.86 * np.sqrt(shapes.shape[1])
-    return peaks, np.clip((resemblance(shapes) - 0.5) / 0.45, 0, 1) * concentrated
+    return peaks, np.clip((resemblance(shapes) - 0.5) / 0.45, 0, 1) * concentrated(shapes)
 
 
 def _rate_pulses(steps: Singles, positions: Floats, fs: float) -> tuple[Floats, Floats]:

@@ -5,7 +5,14 @@ from numpy.typing import ArrayLike
 
 from skapnea.dsp._qrs import Candidates, find_candidates
 from skapnea.dsp._series import Floats, Indices, Singles, checked_series, running_quantile
-from skapnea.dsp._shapes import main_peaks, qrs_wave, resemblance, template_match, unit_shapes
+from skapnea.dsp._shapes import (
+    concentrated,
+    main_peaks,
+    qrs_wave,
+    resemblance,
+    template_match,
+    unit_shapes,
+)
 from skapnea.dsp._tracking import best_sequence, detect_in_pieces, is_heartbeat, usual_intervals
 
 LOWEST_ECG_FS = 40.0
@@ -67,9 +74,10 @@ def _detect(steps: Singles, fs: float) -> Floats:
     positions, backgrounds = candidates.positions[chosen], candidates.backgrounds[chosen]
     wave = qrs_wave(steps, fs)
     peaks = main_peaks(wave, positions, round(PEAK_REACH * fs))
-    distinctness = resemblance(unit_shapes(wave, peaks, round(0.15 * fs))) - backgrounds
+    shapes = unit_shapes(wave, peaks, round(0.15 * fs))
+    distinctness = resemblance(shapes) - backgrounds
     distinctness -= 2 * np.maximum(backgrounds - _NOISE_BACKGROUND, 0)
-    distinctness[backgrounds > _TONE_BACKGROUND] = -1
+    distinctness[(backgrounds > _TONE_BACKGROUND) | ~concentrated(shapes)] = -1
     return peaks[is_heartbeat(positions / fs, np.log(candidates.sizes[chosen]), distinctness)]
 
 

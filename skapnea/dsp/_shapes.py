@@ -1,6 +1,7 @@
 """The waveform around each beat: where it peaks, and how much it resembles other beats."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Floats, Indices, Singles, bell_difference, correlate, taps_for_steps
@@ -79,6 +80,12 @@ def unit_shapes(wave: Singles, peaks: Floats, half: int) -> Singles:
     norms = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
     shapes *= 1 / np.maximum(norms, _TINY)[:, None]
     return shapes
+
+
+def concentrated(shapes: Singles) -> NDArray[np.bool_]:
+    """Tell complexes from hum, which resembles itself too but is spread evenly in time."""
+    # For a sine wave of unit length the share is 0.9.
+    return np.asarray(np.einsum("ij->i", np.abs(shapes)) < 0.86 * np.sqrt(shapes.shape[1]))
 
 
 def resemblance(shapes: Singles) -> Floats:

@@ -139,13 +139,14 @@ def not_an_ecg(fs, duration=600):
         "flickering last bit": np.round(0.16 * white),
         "hum": np.sin(2 * np.pi * 60 * times),
         "hum and noise": np.sin(2 * np.pi * 49.9 * times) + 0.1 * white,
+        "swelling hum": np.sin(2 * np.pi * 60 * times) * (1 + np.sin(2 * times) / 2),
         "sine": np.sin(2 * np.pi * 1.2 * times),
         "flat": np.full(len(times), 3.3),
         "missing": np.full(len(times), np.nan),
     }
 
 
-@pytest.mark.parametrize("fs", [100, 256])
+@pytest.mark.parametrize("fs", [100, 125, 256])
 def test_no_rhythm_is_invented(fs):
     counts = {name: len(detect_beats(samples, fs)) for name, samples in not_an_ecg(fs).items()}
     assert counts == dict.fromkeys(counts, 0)
