@@ -68,11 +68,11 @@ class _Night:
             bins = np.array([self.binned(one) for one in series])
         return ((name, pool(bins)) for name, pool in self._pools.items())
 
-    def relative(self, values: FloatArray, percentile: float = 50.0) -> FloatArray:
+    def relative(self, values: FloatArray) -> FloatArray:
         """Subtract what is usual for this night, which takes much of the person out."""
         if not self.measured.any():
             return values
-        usual = np.percentile(values[..., self.measured], percentile, axis=-1, keepdims=True)
+        usual = np.median(values[..., self.measured], axis=-1, keepdims=True)
         return np.asarray(values - usual)
 
     @cached_property
@@ -128,9 +128,6 @@ def _level(night: _Night) -> _Columns:
             yield from _by_band("power", scale, night.relative(_log(power)), _BANDS_HZ.tolist())
     for scale, interval in night.pooled(night.log_interval):
         yield f"interval_{scale}", night.relative(interval)
-        if scale == "middle":
-            yield "interval_over_shortest", night.relative(interval, 5)
-            yield "interval_over_longest", night.relative(interval, 95)
 
 
 def _periodicity(night: _Night) -> _Columns:
@@ -171,12 +168,12 @@ def _coupling(night: _Night) -> _Columns:
     """How the depth of breathing leads or lags the slow swings in rate."""
     for hz in _CYCLE_BANDS_HZ:
         rate, depth = night.bands.around(hz, 0.35), night.depth.around(hz, 0.35)
-        cross = rate * depth.conj()
-        for scale, means in night.pooled([cross.real, cross.imag, _power(rate), _power(depth)]):
-            coherency = means[:2] / (np.sqrt(means[2] * means[3]) + _TINY)
-            for name, part in zip(("in_phase", "quadrature"), coherency, strict=True):
-                yield f"{name}_{1000 * hz:.0f}mhz_{scale}", part
-                yield f"{name}_change_{1000 * hz:.0f}mhz_{scale}", night.relative(part)
+        # The part in phase is left out: it differs more between people than between states.
+        lead = (rate * depth.conj()).imag
+        for scale, means in night.pooled([lead, _power(rate), _power(depth)]):
+            coherency = means[0] / (np.sqrt(means[1] * means[2]) + _TINY)
+            yield f"lead_{1000 * hz:.0f}mhz_{scale}", coherency
+            yield f"lead_change_{1000 * hz:.0f}mhz_{scale}", night.relative(coherency)
 
 
 def _breathing(night: _Night) -> _Columns:
@@ -197,15 +194,9 @@ def _breathing(night: _Night) -> _Columns:
         yield f"rate_hz_{scale}", rate
         yield f"rate_change_{scale}", night.relative(rate)
         yield f"rate_departure_{scale}", np.abs(night.relative(rate))
-    sharpened = shares * shares * shares
-    peak = hz @ sharpened / (sharpened.sum(0) + _TINY**2)
-    for scale, (mean, square) in night.pooled([peak, peak**2]):
-        yield f"rate_spread_{scale}", night.relative(np.log(square - mean**2 + 1e-5))
 
-    squares = night.depth_swings**2
-    for scale, (cube, fourth) in night.pooled([squares * night.depth_swings, squares**2]):
+    for scale, cube in night.pooled(night.depth_swings**2 * night.depth_swings):
         yield f"depth_skew_{scale}", cube
-        yield f"depth_kurtosis_{scale}", _log(fourth)
 
 
 _GROUPS: dict[str, Callable[[_Night], _Columns]] = {

@@ -13,6 +13,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
+_STRIP = 2048
+
 
 def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 0.0) -> Floats:
     """Return one channel as contiguous floats, or say what is wrong with it or with its rate."""
@@ -59,16 +61,21 @@ def coarse_steps(samples: Floats, factor: int) -> tuple[Singles, float]:
 def correlate(samples: Singles, taps: Singles) -> Singles:
     """Slide an odd number of centred taps along a series, with zeros beyond its ends."""
     half, length = len(taps) // 2, len(samples)
-    result = np.zeros(length, np.float32)
-    # Pieces that fit the processor's first cache, with the long loop innermost so it vectorises.
-    for first in range(0, length, 2048):
-        for k in range(len(taps)):
-            start, stop = max(first, half - k), min(first + 2048, length, length + half - k)
-            if start < stop:
-                target, source = result[start:stop], samples[start + k - half : stop + k - half]
-                tap = taps[k]
-                for i in range(stop - start):
-                    target[i] += tap * source[i]
+    weights = np.zeros(len(taps) + 3, np.float32)
+    for k in range(len(taps)):
+        weights[k] = taps[k]
+    result, padded = np.zeros(length, np.float32), np.empty(_STRIP + len(weights), np.float32)
+    # Strips that fit the processor's first cache, with the long loop innermost so it vectorises.
+    for first in range(0, length, _STRIP):
+        target, source = result[first : first + _STRIP], samples[max(0, first - half) :]
+        padded[:] = 0
+        inside = padded[max(0, half - first) :]
+        for i in range(min(len(source), len(inside))):
+            inside[i] = source[i]
+        for k in range(0, len(taps), 4):
+            x, a, b, c, d = padded[k:], weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+            for i in range(len(target)):
+                target[i] += a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
     return result
 
 
@@ -101,23 +108,22 @@ def band_taps(centre: float, cycles: float, fs: float) -> Singles:
 @compiled
 def running_quantile(values: Floats, half: int, quantile: float) -> Floats:
     """Return a quantile of each value and its `half` neighbours on each side, leaving out NaN."""
-    result = np.empty(len(values))
-    ordered, count = np.empty(2 * half + 2), 0
+    result, size, count = np.empty(len(values)), 2 * half + 1, 0
+    # The window in order, filled up with infinities. It is updated without a branch that depends
+    # on the data, because the processor would guess half of those wrong.
+    ordered, shorter = np.full(size + 1, np.inf), np.full(size + 1, -np.inf)
     for i in range(-half, len(values)):
-        if i > half and not np.isnan(values[i - half - 1]):
-            at = 0
-            while ordered[at] != values[i - half - 1]:
-                at += 1
-            count -= 1
-            for k in range(at, count):
-                ordered[k] = ordered[k + 1]
-        if i + half < len(values) and not np.isnan(values[i + half]):
-            at = count
-            while at and ordered[at - 1] > values[i + half]:
-                ordered[at] = ordered[at - 1]
-                at -= 1
-            ordered[at] = values[i + half]
-            count += 1
+        old = values[i - half - 1] if i > half else np.nan
+        new = values[i + half] if i + half < len(values) else np.nan
+        count += int(np.isnan(old)) - int(np.isnan(new))
+        old, new = np.inf if np.isnan(old) else old, np.inf if np.isnan(new) else new
+        for k in range(size):
+            here, above = ordered[k], ordered[k + 1]
+            shorter[k + 1] = here if here < old else above
+        for k in range(size):
+            below, here = shorter[k], shorter[k + 1]
+            here = here if here < new else new
+            ordered[k] = below if below > here else here
         if i >= 0:
             result[i] = ordered[int(quantile * (count - 1) + 0.5)] if count else np.nan
     return result

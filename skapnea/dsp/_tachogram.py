@@ -42,10 +42,9 @@ def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) 
     """Mend and resample the intervals between beats (in seconds) over `duration` seconds."""
     length = max(1, math.ceil(duration / BIN)) * round(BIN * RATE)
     nothing = Tachogram(np.zeros(length), np.zeros(length))
-    beats = np.unique(beats[: np.searchsorted(beats, duration) + 1])
+    beats = mended(beats[: np.searchsorted(beats, duration) + 1])
     if len(beats) <= _MIN_INTERVALS:
         return nothing
-    beats = _with_missed_beats(_without_extra_beats(beats))
     intervals = np.diff(beats)
     kept = _plausible(intervals, tolerance)
     if kept.sum() < _MIN_INTERVALS:
@@ -55,6 +54,14 @@ def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) 
     return Tachogram(
         np.interp(edges[:-1], beats[1:][kept], np.log(intervals[kept])), np.diff(covered) * RATE
     )
+
+
+def mended(beats: FloatArray) -> FloatArray:
+    """Remove a detector's extra beats, and put evenly spaced ones where it missed a few."""
+    beats = np.unique(beats)
+    if len(beats) <= _MIN_INTERVALS:
+        return beats
+    return _with_missed_beats(_without_extra_beats(beats))
 
 
 def _without_extra_beats(beats: FloatArray) -> FloatArray:
@@ -95,7 +102,8 @@ def _plausible(intervals: FloatArray, tolerance: float) -> BoolArray:
 
 
 def _running(values: FloatArray, width: int, quantile: float = 0.5) -> FloatArray:
-    windows = sliding_window_view(np.pad(values, width // 2, "reflect"), width)
-    blocks = np.array_split(windows, len(windows) // 4096 + 1)
-    rank = round(quantile * (width - 1))
-    return np.concatenate([np.sort(block, axis=1)[:, rank].copy() for block in blocks])
+    # The quantile of a wide window moves slowly, so it need not be found anew for every beat.
+    step = max(1, width // 10)
+    padded = np.pad(values, (width // 2 - step // 2, width // 2 + step), "reflect")
+    ordered = np.sort(sliding_window_view(padded, width)[::step], axis=1)
+    return np.repeat(ordered[:, round(quantile * (width - 1))], step)[: len(values)]

@@ -31,7 +31,7 @@ class RhythmFeatures(FeatureStep):
     ``periodicity``
         Autocorrelation at 18 to 120 s, of the rate, of the depth of breathing, and jointly.
     ``coupling``
-        Coherency between the slow swings in rate and those in the depth of breathing.
+        How the slow swings in the depth of breathing lead or lag those in rate.
     ``breathing``
         The rate and regularity of sinus arrhythmia, and the shape of its envelope.
 

@@ -26,7 +26,6 @@ _FORMAT_VERSION = 1
 _METHOD = "heart rhythm (shipped model)"
 # The model guesses at any minute, as an evaluation requires. A report shows only sound ones.
 _MIN_QUALITY = 0.5
-_FEW_MINUTES = 60
 _REBUILD = "reinstall skapnea, or in a checkout run python -m benchmarks.build_model"
 
 
@@ -110,8 +109,8 @@ def rhythm_evidence(
     Returns
     -------
     Evidence
-        A minute is also unscored if plausible intervals fill under half of it, or if its rhythm is
-        erratic or fixed. The events are single cycles of slowing and quickening.
+        A minute is also unscored if plausible intervals fill under half of it, or if its rate is
+        fixed. The events are single cycles of slowing and quickening.
     """
     model = model or shipped_model()
     n_minutes = int(duration // 60)
@@ -123,14 +122,14 @@ def rhythm_evidence(
 
     beats = _outside(np.asarray(beats, dtype=np.float64), ~usable)
     erratic, fixed = (flags & usable for flags in abnormal_rhythm(beats, n_minutes))
-    rhythm = tachogram(_outside(beats, erratic | fixed), duration)
+    rhythm = tachogram(_outside(beats, fixed), duration)
     minutes = Windows(60.0 * np.arange(n_minutes, dtype=np.float64), 60.0)
     quality = window_coverage(rhythm, minutes)
     scored = quality >= _MIN_QUALITY
     probability = np.where(scored, model.probability(rhythm, minutes), np.nan)
     events = apnea_cycles(rhythm, probability)
     ahi = model.ahi_per_cycle * events.per_hour(60.0 * int(scored.sum()))
-    warnings = _warnings(int(scored.sum()), int(erratic.sum()), int(fixed.sum()))
+    warnings = _warnings(int(erratic.sum()), int(fixed.sum()))
     return Evidence(_METHOD, (BEATS,), probability, quality, events, ahi, warnings)
 
 
@@ -139,21 +138,16 @@ def _outside(beats: FloatArray, minutes: BoolArray) -> FloatArray:
     return beats[~np.isin(beats // 60, np.flatnonzero(minutes))]
 
 
-def _warnings(scored: int, erratic: int, fixed: int) -> tuple[str, ...]:
+def _warnings(erratic: int, fixed: int) -> tuple[str, ...]:
     sentences = []
     if erratic:
         sentences.append(
-            f"The beats are erratic for {erratic} min, as in atrial fibrillation or noise, so that "
-            "time is unscored."
+            f"The rhythm is very irregular for {erratic} min, as in atrial fibrillation. The model "
+            "assumes sinus rhythm, so do not rely on its result for that time."
         )
     if fixed:
         sentences.append(
             f"The heart rate is fixed for {fixed} min, as under a pacemaker, so that time is "
             "unscored."
-        )
-    if 0 < scored < _FEW_MINUTES:
-        sentences.append(
-            f"Only {scored} min could be scored. The model compares each minute with the rest of "
-            "the night, and is less accurate on a short recording."
         )
     return tuple(sentences)

@@ -138,10 +138,11 @@ class Screening:
         """
         stored = load_document(path, "screening", FORMAT_VERSION)
         try:
+            plain = {key: stored[key] for key in ("name", "duration", "method", "ahi")}
+            plain |= {key: tuple(stored[key]) for key in ("channels", "warnings", "notes")}
+            plain |= {key: np.array(stored[key], dtype=np.float64) for key in _SERIES}
             return cls(
-                **{key: stored[key] for key in ("name", "duration", "method", "ahi")},
-                **{key: tuple(stored[key]) for key in ("channels", "warnings", "notes")},
-                **{key: np.array(stored[key], dtype=np.float64) for key in _SERIES},
+                **plain,
                 events=Events(**stored["events"]),
                 others=tuple(Estimate(**other) for other in stored["others"]),
             )
