@@ -35,6 +35,7 @@ from .features._scht import SCHTFeatures as SCHTFeatures
 from .features._sswt import RidgeAnalysis as RidgeAnalysis
 from .features._sswt import SSWTRidge as SSWTRidge
 from .io._read import read as read
+from .io._read import read_events as read_events
 from .preprocessing._breathing import BreathingFilter as BreathingFilter
 from .preprocessing._edr import RPeakEDR as RPeakEDR
 from .preprocessing._rr import RRIntervals as RRIntervals

@@ -14,6 +14,8 @@ from sklearn.utils.validation import _check_sample_weight, check_is_fitted, vali
 
 from skapnea.core._typing import FloatArray
 
+# Errors that differ by less than this share of the total weight are equal.
+_TIE = 1e-6
 _SIGNS = {"above": (1,), "below": (-1,), "auto": (1, -1)}
 
 
@@ -137,8 +139,9 @@ class ThresholdClassifier(ClassifierMixin, BaseEstimator):
         # Between neighbouring floats the middle may round up onto the upper one.
         middles = np.where(middles < levels[1:], middles, levels[:-1])
         cuts = np.concatenate([[np.nextafter(levels[0], -np.inf)], middles, levels[-1:]])
-        widths = np.concatenate([[0.0], np.diff(levels), [0.0]])
-        best = np.argmax(np.where(above == above.max(), widths, -1.0))
+        # The gaps beyond the data are the widest, so a cut must beat calling every row the same.
+        widths = np.concatenate([[np.inf], np.diff(levels), [np.inf]])
+        best = np.argmax(np.where(above >= above.max() - _TIE, widths, -1.0))
         return float(above[best]), float(cuts[best])
 
     def decision_function(self, X: ArrayLike) -> FloatArray:

@@ -45,14 +45,21 @@ def _screen(command: argparse.ArgumentParser) -> None:
         help="export to .json, .csv, .edf or .apn; may be repeated, and takes {name} too",
     )
     add("--summary", metavar="FILE", help="write the table of all files as CSV")
-    add = command.add_argument_group("reading").add_argument
+    _reading(command)
+    _workers(command)
+
+
+def _reading(command: argparse.ArgumentParser, labels: bool = False) -> None:
+    add = command.add_argument_group("reading your own files").add_argument
     add("--channel", action="append", default=[], metavar="ROLE=NAME", help="such as ecg='EKG 2'")
     add("--fs", type=float, metavar="HZ", help="the sampling rate")
     add("--kind", help="what a text table holds: samples, beats or intervals")
     add("--time-unit", metavar="UNIT", help="of a table's times or intervals, such as s or ms")
     add("--decimal", metavar="MARK", help="a table's decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="a table's encoding, such as cp1251")
-    _workers(command)
+    if labels:
+        add("--label-times", metavar="HOW", help="a scoring's times: elapsed or clock")
+        add("--label-seconds", type=float, metavar="S", help="what a row of labels covers")
 
 
 def _leaderboard(command: argparse.ArgumentParser) -> None:
@@ -106,6 +113,7 @@ def _data(command: argparse.ArgumentParser) -> None:
     )
     source("--simulate", type=int, metavar="N", help="use N simulated nights instead")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    _reading(command, labels=True)
 
 
 def _workers(command: argparse.ArgumentParser) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from skapnea.cli._output import complain, print_table
+from skapnea.cli._reading import reading_options
 from skapnea.cli._workers import workers
 from skapnea.core._files import write_text
 from skapnea.core._json import dumps
@@ -14,8 +15,6 @@ from skapnea.core._text import DISCLAIMER, csv_text
 from skapnea.screening._batch import Job, Outcome, Writer, check_outputs, output_paths, run_job
 from skapnea.screening._export import FORMAT, encoder_for
 from skapnea.screening._result import Screening, ahi_text
-
-_READING_OPTIONS = ("fs", "kind", "time_unit", "decimal", "encoding")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -45,8 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _jobs(arguments: argparse.Namespace) -> list[Job]:
-    options = {name: getattr(arguments, name) for name in _READING_OPTIONS}
-    options["channels"] = dict(map(_channel, arguments.channel))
+    options = reading_options(arguments)
     files = [Path(file).absolute() for file in arguments.files]
     writers: dict[str, Writer] = dict.fromkeys(arguments.out, _export)
     for pattern in writers:
@@ -64,13 +62,6 @@ def _jobs(arguments: argparse.Namespace) -> list[Job]:
         Job(file, options, arguments.method, {paths[p][index]: writers[p] for p in writers})
         for index, file in enumerate(files)
     ]
-
-
-def _channel(text: str) -> tuple[str, str]:
-    role, _, label = text.partition("=")
-    if not role or not label:
-        raise ValueError(f"--channel {text} lacks a part; write ROLE=NAME, such as ecg=EKG.")
-    return role.strip().lower(), label
 
 
 def _export(result: Screening, _recording: Recording, path: Path) -> None:

@@ -119,6 +119,11 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
     _unit: ClassVar[str | None] = None
     rate: float
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # scikit-learn would turn the Epochs into a table under transform_output="pandas", and asks
+        # every subclass anew whether it may.
+        super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
+
     @abstractmethod
     def _derive(self, recording: Recording, times: FloatArray) -> FloatArray:
         """Return the new channel at `times` (seconds), NaN where it cannot be measured."""

@@ -3,6 +3,9 @@ from ._board_files import save_leaderboard as save_leaderboard
 from ._compare import Comparison as Comparison
 from ._compare import compare as compare
 from ._evaluate import evaluate as evaluate
+from ._events import event_count_accuracy as event_count_accuracy
+from ._events import event_scores as event_scores
+from ._events import match_events as match_events
 from ._leaderboard import leaderboard as leaderboard
 from ._result import Evaluation as Evaluation
 from ._tune import OptunaSearch as OptunaSearch

@@ -176,7 +176,7 @@ def _ranking(model: BaseEstimator, X: Epochs, predicted: np.ndarray) -> FloatArr
         score = both[:, 1]
     elif hasattr(model, "decision_function"):
         score, middle = np.ravel(model.decision_function(X)), 0.5
-    return np.where(np.isnan(score), predicted - middle, np.nan_to_num(score)).astype(np.float64)
+    return np.asarray(np.where(np.isnan(score), predicted - middle, np.nan_to_num(score)), float)
 
 
 def _notes(

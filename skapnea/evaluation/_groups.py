@@ -56,7 +56,7 @@ class _PeopleBound(BaseCrossValidator):
             folds = group_folds(people, self.cv or _DEFAULT_FOLDS)
             return iter(folds if y is None else learnable(folds, np.asarray(y, dtype=np.float64)))
         if len(people) == n_rows:
-            return iter(self.cv.split(X, y, people))
+            return (fold for fold in self.cv.split(X, y, people))
         problem = (
             "An inner cross-validation gets resampled or already split features, whose people are "
             "unknown; put it around the whole pipeline, where it sees Epochs"
@@ -64,7 +64,7 @@ class _PeopleBound(BaseCrossValidator):
         if not by_default:
             raise ValueError(f"{problem}.")
         warnings.warn(f"{problem}. It now splits by row.", SkapneaWarning, stacklevel=2)
-        return iter(StratifiedKFold(self.cv or _DEFAULT_FOLDS).split(X, y))
+        return (fold for fold in StratifiedKFold(self.cv or _DEFAULT_FOLDS).split(X, y))
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         if X is not None:

@@ -31,9 +31,10 @@ def model_digest(value: Any, with_source: bool) -> str:
         source = _function_digest(value) if with_source else ""
         return combine(value.__qualname__, source)
     if hasattr(value, "get_params") and not isinstance(value, type):
-        source = source_digest(type(value)) if with_source else ""
+        kind: type = type(value)
+        source = source_digest(kind) if with_source else ""
         parameters = model_digest(value.get_params(deep=False), with_source)
-        return combine(type(value).__name__, source, parameters)
+        return combine(kind.__name__, source, parameters)
     return str(joblib.hash(value))
 
 

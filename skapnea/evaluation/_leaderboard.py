@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeAlias
 
 import joblib
 import pandas as pd
@@ -28,7 +28,7 @@ from skapnea.evaluation._scores import COUNTS, SCORES
 from skapnea.pipelines._majority import FLOOR
 from skapnea.pipelines._registry import as_estimator, names, recipe
 
-Model = BaseEstimator | str
+Model: TypeAlias = BaseEstimator | str
 
 COLUMNS = [
     *("pipeline", "data", "protocol", "status", "leaks"),

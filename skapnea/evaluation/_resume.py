@@ -1,7 +1,6 @@
 """Finished evaluations on disk, so that an interrupted leaderboard goes on where it stopped."""
 
 import functools
-import pickle
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,7 +28,8 @@ def result_path(
         return None
     try:
         identity = model_digest(model, with_source=True)
-    except (OSError, ValueError, TypeError, pickle.PicklingError):
+    except Exception:
+        # A parameter may be any object, and hashing it may fail in any way.
         return None
     about = combine(data.name, data.nights.to_csv(), *data.notes, rows_digest(data.X, data.y))
     return Path(folder) / f"{combine(identity, about, protocol, seed, _code_digest())}.json"

@@ -50,6 +50,10 @@ class SCHTFeatures(FeatureStep):
     count and how beats become a minute. Magnitudes without sequency 0 do not depend on polarity or
     offset. Beats unlike their neighbours are left out.
 
+    The filter and the interpolation differ a little between sampling rates, which moves a feature
+    by up to 0.015 of the beat's size. For the smallest features that is as much as they vary
+    within a night, so fit and predict at one rate where you can.
+
     Beat shape identifies a person, so folds that mix one person's minutes flatter these features.
 
     References

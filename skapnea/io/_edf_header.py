@@ -14,8 +14,8 @@ from skapnea.io._limits import (
     MAX_CHANNELS,
     check_channel,
     check_channel_count,
-    printable,
     refusal,
+    short_line,
 )
 
 SUFFIXES = (".edf", ".bdf", ".rec", ".edf+", ".bdf+")
@@ -108,9 +108,9 @@ def read_edf_header(path: Path) -> EdfHeader:
 def decode(raw: bytes) -> str:
     """Decode text that should be ASCII or UTF-8, and often is a Windows code page."""
     try:
-        return printable(raw.decode("utf-8"))
+        return short_line(raw.decode("utf-8"))
     except UnicodeDecodeError:
-        return printable(raw.decode("cp1252", errors="replace"))
+        return short_line(raw.decode("cp1252", errors="replace"))
 
 
 def _number(raw: bytes) -> float:

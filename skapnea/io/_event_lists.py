@@ -15,7 +15,7 @@ from skapnea.io._clock import is_elapsed
 from skapnea.io._contents import seconds_of
 from skapnea.io._event_kinds import OTHER, event_kind
 from skapnea.io._headings import stated_unit
-from skapnea.io._limits import listing, option, printable, refusal
+from skapnea.io._limits import listing, option, refusal, short_line
 from skapnea.io._numbers import seconds_in
 from skapnea.io._stamps import DAY
 from skapnea.io._table import STAMPS, Body, Column
@@ -136,7 +136,7 @@ def xml_events(path: Path) -> Events:
         events = Events(
             [float(event.findtext("Start", "nan")) for event in scored],
             [float(event.findtext("Duration") or 0) for event in scored],
-            [printable(e.findtext("EventConcept") or e.findtext("Name") or "") for e in scored],
+            [short_line(e.findtext("EventConcept") or e.findtext("Name") or "") for e in scored],
         )
     except (ElementTree.ParseError, ValueError, LookupError):
         raise refusal(path, "its XML is cut off or damaged") from None

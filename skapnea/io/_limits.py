@@ -30,7 +30,7 @@ def option(name: str, value: str = "") -> str:
     return f"{flag} {value} ({name}=)" if value else f"{flag} ({name}=)"
 
 
-def printable(text: str, width: int = 80) -> str:
+def short_line(text: str, width: int = 80) -> str:
     """Make a file's text safe to show: one short line, without control codes."""
     line = " ".join("".join(c if c.isprintable() else " " for c in text[: 4 * width]).split())
     return line if len(line) <= width else line[: width - 3] + "..."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from skapnea.io._decode import chunks, find_encoding
 from skapnea.io._layout import MISSING, NUMBER, Vocabulary, find_layout
-from skapnea.io._limits import check_channel_count, printable, refusal
+from skapnea.io._limits import check_channel_count, refusal, short_line
 from skapnea.io._numbers import find_decimal, parse_number, tidy
 from skapnea.io._options import Options
 from skapnea.io._separator import COMMENT, NAMES, find_separator, split
@@ -45,7 +45,7 @@ def open_table(path: Path, options: Options, vocabulary: Vocabulary) -> Opened:
     separator = find_separator(path, [line[:2000] for line in head], options.decimal)
     notes = [note] if note else []
     if whole and len(head) <= 3 and (listed := _as_list(head[-1])):
-        column = Column(0, printable(tidy(head[0])) if len(head) == 2 else "", "", NUMBER)
+        column = Column(0, short_line(tidy(head[0])) if len(head) == 2 else "", "", NUMBER)
         table = Table(path, encoding, listed[0], numbered[-1][0], (column,), is_list=True)
         return Opened(table, head[:-1], [listed[1]], [*notes, "Its one row is read as a column."])
     widest = max(len(split(line, separator)) for line in head[len(head) // 2 :][:20])
@@ -103,8 +103,8 @@ def _columns(
         columns.append(
             Column(
                 index,
-                printable(name),
-                printable(unit.strip("()[] ")) or first[1],
+                short_line(name),
+                short_line(unit.strip("()[] ")) or first[1],
                 kind,
                 given or (mark if proven else usual or mark) or ".",
                 first[1],

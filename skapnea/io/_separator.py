@@ -5,7 +5,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from skapnea.io._limits import option, printable, refusal
+from skapnea.io._limits import option, refusal, short_line
 from skapnea.io._numbers import is_unit, parse_number, tidy
 from skapnea.io._stamps import stamp_kind
 
@@ -99,7 +99,7 @@ def _commas_separate(path: Path, lines: list[str], decimal: str | None) -> bool:
         return True
     if len(above) == 1 or sum(match[2] is None for match in found) > 1:
         return False
-    example = printable(next(match[0] for match in found if match[2]))
+    example = short_line(next(match[0] for match in found if match[2]))
     raise refusal(
         path,
         f"{example!r} may be one number or two columns; "

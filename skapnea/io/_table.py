@@ -15,7 +15,7 @@ from skapnea.core._typing import FloatArray
 from skapnea.io._contents import counted
 from skapnea.io._decode import chunks
 from skapnea.io._layout import NUMBER, WORD, kind_of
-from skapnea.io._limits import MAX_TEXT_ROWS, printable, refusal
+from skapnea.io._limits import MAX_TEXT_ROWS, refusal, short_line
 from skapnea.io._numbers import is_missing, parse_numbers, tidy
 from skapnea.io._roles import words
 from skapnea.io._separator import COMMENT, NONE, SPACES, split
@@ -86,7 +86,7 @@ class Table:
                 part, bad = _convert(column, cells)
                 found.append(part)
                 if bad:
-                    first = (0, int(lines[bad[0]]), printable(cells[column.index][bad[0]], 40))
+                    first = (0, int(lines[bad[0]]), short_line(cells[column.index][bad[0]], 40))
                     before, line, text = body.unreadable.get(column.index, first)
                     body.unreadable[column.index] = (before + len(bad), line, text)
             for index, column_texts in body.texts.items():

@@ -11,7 +11,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from skapnea.io._limits import check_channel_count, printable, refusal
+from skapnea.io._limits import check_channel_count, refusal, short_line
 from skapnea.io._wfdb_samples import FORMATS, Storage
 
 _MAX_HEADER_BYTES = 4_000_000
@@ -91,7 +91,7 @@ def _beside(header: Path, name: str) -> Path:
     """Return the file that a header names, which must lie in the header's own folder."""
     if re.search(r"[/\\:\x00-\x1f]", name) or not name.strip(".") or len(name.encode()) > 250:
         raise refusal(
-            header, f"it names {printable(name)!r}, which is not a file in the record's own folder"
+            header, f"it names {short_line(name)!r}, which is not a file in the record's own folder"
         )
     file = header.with_name(name)
     # Data managers such as git-annex keep every file, the header too, as a link to their store.
@@ -108,7 +108,7 @@ def _leaves_folder(file: Path) -> bool:
 def _segment(path: Path, line: str) -> tuple[Path | None, int]:
     match = _SEGMENT.fullmatch(line)
     if not match:
-        raise refusal(path, f"the segment line {printable(line)!r} is damaged")
+        raise refusal(path, f"the segment line {short_line(line)!r} is damaged")
     gap = match["name"] == "~"
     return None if gap else _beside(path, match["name"] + ".hea"), int(match["frames"])
 
@@ -118,7 +118,7 @@ def _signals(path: Path, lines: list[str]) -> tuple[SignalLine, ...]:
     for line in lines:
         match = _SIGNAL.fullmatch(line)
         if not match or int(match["per_frame"] or 1) == 0:
-            raise refusal(path, f"the signal line {printable(line)!r} is damaged")
+            raise refusal(path, f"the signal line {short_line(line)!r} is damaged")
         if int(match["format"]) not in (0, *FORMATS):
             raise refusal(path, f"it names the unknown storage format {match['format']}")
         matches.append(match)
@@ -132,9 +132,9 @@ def _signal(path: Path, match: re.Match[str], in_file: list[re.Match[str]]) -> S
     zero = numbers[1] if len(numbers) > 1 else 0
     gain, baseline = float(match["gain"] or 0) or _DEFAULT_GAIN, float(match["baseline"] or zero)
     if not (1e-30 < abs(gain) < math.inf and abs(baseline) < 1e30):
-        raise refusal(path, f"the signal line {printable(match[0])!r} has an impossible gain")
+        raise refusal(path, f"the signal line {short_line(match[0])!r} has an impossible gain")
     if int(match["format"]) != int(in_file[0]["format"]):
-        raise refusal(path, f"it gives {printable(match['file'])} two storage formats")
+        raise refusal(path, f"it gives {short_line(match['file'])} two storage formats")
     stored = match["file"] != "~" and int(match["format"]) != 0
     storage = Storage(
         path=_beside(path, match["file"]) if stored else None,
@@ -148,4 +148,4 @@ def _signal(path: Path, match: re.Match[str], in_file: list[re.Match[str]]) -> S
         gain=gain,
         baseline=baseline,
     )
-    return SignalLine(printable(match["label"] or ""), printable(match["unit"] or "mV"), storage)
+    return SignalLine(short_line(match["label"] or ""), short_line(match["unit"] or "mV"), storage)

@@ -135,7 +135,7 @@ def test_resampling_touches_training_rows_only(cohort, method):
 def test_optunas_own_tools_work_on_epochs(cohort):
     from optuna_integration import OptunaSearchCV
 
-    model, space = pipelines.make("hossen-fft"), pipelines.search_space("hossen-fft")
+    model, space = pipelines.make("hrv-svm"), pipelines.search_space("hrv-svm")
     search = OptunaSearchCV(model, space, cv=GroupKFold(2), n_trials=2, random_state=0)
     assert search.fit(cohort.X, cohort.y, groups=cohort.subjects).best_score_ > 0.4
 

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from skapnea import Recording, Signal, UnusableRecordingError, read, screen
+from skapnea.datasets import simulate_nights
+from tests.night_files import write_edf, write_intervals
+
+
+@pytest.fixture(scope="module")
+def data():
+    return simulate_nights(1, 5 * 3600, ahi=35, ecg_fs=256, dropouts_per_hour=0, random_state=1)
+
+
+@pytest.fixture(scope="module")
+def night(data):
+    return data.X.recordings[0]
+
+
+def only(night, *roles):
+    return Recording("n", {role: night.signals[role] for role in roles})
+
+
+@pytest.mark.parametrize("role", ["ecg", "ppg", "airflow", "spo2"])
+def test_each_kind_of_channel_finds_the_simulated_apnea(data, night, role):
+    result = screen(only(night, role))
+    assert result.channels == (role,)
+    assert result.probability.shape == (300,)
+    assert np.mean((result.probability > 0.5) == data.y) > 0.75
+    assert result.severity in ("moderate", "severe")
+    assert "no diagnosis" in repr(result)
+
+
+def test_airflow_leads_unless_it_is_dead_or_another_method_is_asked_for(night):
+    result = screen(night)
+    assert "airflow" in result.channels
+    assert len(result.others) == 2
+    assert np.isfinite([result.heart_rate, result.spo2]).all()
+    assert screen(night, "rhythm").channels == ("beats",)
+    dead = only(night, "ecg").with_signals({"airflow": Signal(np.zeros(180_000), 10)})
+    assert screen(dead).channels == ("ecg",)
+
+
+def test_one_night_in_many_forms_gets_the_same_calls(night, tmp_path):
+    ecg, intervals = night.signals["ecg"].samples, np.diff(night.beats, prepend=0)
+    seconds = "".join(f"{t:.3f};{i:.3f}\r\n" for t, i in zip(night.beats, intervals, strict=True))
+    (tmp_path / "de.csv").write_text("Time (s);RR (s)\r\n" + seconds.replace(".", ","), "utf-16")
+    (tmp_path / "times.txt").write_text("beat time\n" + "\n".join(f"{t:.3f}" for t in night.beats))
+    files = [
+        write_intervals(tmp_path / "strap.txt", night.beats),
+        tmp_path / "de.csv",
+        tmp_path / "times.txt",
+        write_edf(tmp_path / "lab.edf", {"ECG II": (ecg, 256)}),
+        write_edf(tmp_path / "holter.edf", {"EKG": (-1000 * resample_poly(ecg, 1, 2), 128)}),
+    ]
+    calls = [screen(read(file)).calls[:299] for file in files]
+    for first in calls:
+        assert min(np.mean(first == second) for second in calls) >= 0.97
+
+
+def test_a_bad_stretch_is_unscored_and_leaves_the_index_alone(night):
+    ecg = night.signals["ecg"].samples
+    noise = np.random.default_rng(0).normal(0, ecg.std(), 256 * 5400)
+    whole = screen(only(night, "ecg"))
+    result = screen(Recording("n", {"ecg": Signal(np.concatenate([ecg, noise]), 256)}))
+    assert set(result.calls[301:]) == {"unscored"}
+    assert result.events.end.max() < 301 * 60
+    assert result.ahi == pytest.approx(whole.ahi, rel=0.05)
+    assert any("could not be scored" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("role", ["ecg", "ppg", "airflow", "chest", "radar", "spo2"])
+@pytest.mark.parametrize("kind", ["flat", "gap", "noise", "drift", "hum"])
+def test_no_usable_signal_is_refused(role, kind):
+    rng, time = np.random.default_rng(0), np.arange(128 * 1800) / 128
+    samples = {
+        "flat": np.zeros(len(time)),
+        "gap": np.full(len(time), np.nan),
+        "noise": rng.normal(size=len(time)),
+        "drift": np.cumsum(rng.normal(size=len(time))),
+        "hum": np.sin(2 * np.pi * 50 * time) + rng.normal(0, 0.01, len(time)),
+    }[kind]
+    with pytest.raises(UnusableRecordingError, match="no usable signal"):
+        screen(Recording("n", {role: Signal(samples, 128)}))
+
+
+def test_twenty_real_minutes_get_a_result_and_a_warning(real_data):
+    result = screen(read(real_data("apnea-ecg-excerpts") / "a01_m60"), "rhythm")
+    assert result.severity == "severe"
+    assert "short recording" in result.warnings[0]
+
+
+@pytest.mark.parametrize("record", ["201", "203"])
+def test_atrial_fibrillation_gets_a_result_and_a_warning(real_data, record):
+    recording = read(real_data("mitdb") / record)
+    result = screen(only(recording, "ecg"))
+    assert result.scored_fraction > 0.8
+    assert any("irregular" in warning for warning in result.warnings)
+
+
+def test_what_cannot_be_screened_says_why():
+    with pytest.raises(UnusableRecordingError, match=r"it has: EEG.*--channel"):
+        screen(Recording("n", {"EEG": Signal(np.zeros(3600), 1)}))
+    with pytest.raises(UnusableRecordingError, match="needs 5 minutes"):
+        screen(Recording("n", beats=np.arange(100)))
+    with pytest.raises(UnusableRecordingError, match="1 Hz is too slow for ecg"):
+        screen(Recording("n", {"ecg": Signal(np.zeros(3600), 1)}))
+    with pytest.raises(TypeError, match=r"skapnea\.read"):
+        screen("night.edf")
