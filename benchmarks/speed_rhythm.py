@@ -1,0 +1,89 @@
+"""Speed of what starts from beats: band ratios, loading, and a search trial."""
+
+import time
+import warnings
+from contextlib import ExitStack
+from unittest import mock
+
+import neurokit2
+import numpy as np
+import wfdb
+from sklearn.model_selection import GroupKFold, cross_val_score
+
+from benchmarks._timing import Row, seconds
+from skapnea import Epochs, HRVBandRatio, RRIntervals, UnmeasuredWarning, pipelines
+from skapnea.core._cache import clear_memory
+from skapnea.datasets import fetch_apnea_ecg, simulate_nights
+from skapnea.datasets._download import data_folder
+
+
+def band_ratios():
+    night = simulate_nights(1, channels=(), dropouts_per_hour=0).X.recordings[0]
+    X, samples = Epochs(night), np.round(1000 * night.beats).astype(int)
+
+    def peer():
+        with warnings.catch_warnings(action="ignore"):
+            for start in np.clip(X.starts - 120, 0, night.duration - 300):
+                window = samples[(night.beats >= start) & (night.beats < start + 300)]
+                neurokit2.hrv_frequency(window, sampling_rate=1000)
+
+    ours = seconds(lambda: HRVBandRatio().transform(RRIntervals().transform(X)), 5)
+    ratio = seconds(peer, 1) / ours
+    work = "`RRIntervals` and `HRVBandRatio`, every minute of a night"
+    measured = f"{ratio:.0f}× faster ({1000 * ours:.0f} ms)"
+    return Row(work, "NeuroKit2's `hrv_frequency` on each window", "≥ 100×", measured, ratio >= 100)
+
+
+def loading():
+    work, target = "Loading the 70 nights' beats and labels", "≥ 20×, equal values"
+    try:
+        data = fetch_apnea_ecg(download_if_missing=False)
+    except FileNotFoundError:
+        return Row(work, "`wfdb.rdann`", target, "not measured: run `skapnea fetch`", None)
+    ours = seconds(lambda: fetch_apnea_ecg(download_if_missing=False))
+    stems = [str(data_folder(None) / "apnea-ecg" / name) for name in data.nights.index]
+    start = time.perf_counter()
+    beats, labels = ([wfdb.rdann(stem, kind) for stem in stems] for kind in ("qrs", "apn"))
+    ratio = (time.perf_counter() - start) / ours
+    equal = np.array_equal(data.y, [s == "A" for night in labels for s in night.symbol]) and all(
+        np.array_equal(night.beats, marks.sample[np.array(marks.symbol) == "N"] / 100)
+        for night, marks in zip(data.X.recordings, beats, strict=True)
+    )
+    measured = f"{ratio:.0f}× faster ({ours:.2f} s), values {'equal' if equal else 'DIFFER'}"
+    return Row(work, "`wfdb.rdann`", target, measured, ratio >= 20 and equal)
+
+
+def search_trial():
+    data = simulate_nights(12, channels=())
+
+    def trial(**parameters):
+        model = pipelines.make("hossen-fft").set_params(**parameters)
+        with ExitStack() as stack:
+            stack.enter_context(
+                warnings.catch_warnings(action="ignore", category=UnmeasuredWarning)
+            )
+            hooks = [
+                stack.enter_context(
+                    mock.patch.object(c, n, autospec=True, side_effect=getattr(c, n))
+                )
+                for c, n in ((RRIntervals, "_derive"), (HRVBandRatio, "_measure"))
+            ]
+            start = time.perf_counter()
+            cross_val_score(model, data.X, data.y, groups=data.subjects, cv=GroupKFold(5))
+            return time.perf_counter() - start, sum(hook.call_count for hook in hooks)
+
+    clear_memory()
+    (cold, cold_calls), (warm, calls) = trial(), trial(threshold__class_weight="balanced")
+    return Row(
+        "A `hossen-fft` trial that changes only the classifier (warm cache)",
+        "the same with a cold cache",
+        "no signal work repeated",
+        f"{calls} of {cold_calls} signal computations repeated; {cold / warm:.1f}× faster",
+        calls == 0,
+    )
+
+
+def rows():
+    yield band_ratios()
+    yield loading()
+    yield search_trial()
