@@ -12,22 +12,15 @@ from pathlib import Path
 import numpy as np
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
-from skapnea import Epochs, UnmeasuredWarning
+from skapnea import Epochs, UnmeasuredWarning, pipelines
 from skapnea.classifiers._smoother import NightSmoother
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.core._windows import Windows
 from skapnea.datasets import Dataset, fetch_apnea_ecg, load_slpdb
 from skapnea.dsp._rhythm import rhythm_features
 from skapnea.dsp._tachogram import tachogram
-from skapnea.pipelines._rhythm import RECIPES
 from skapnea.preprocessing._beats import beats_of
 from skapnea.screening._model import MODEL_FILE, RhythmModel, apnea_cycles
-
-
-def new_rhythm() -> NightSmoother:
-    """Return the unfitted `rhythm` pipeline."""
-    model: NightSmoother = next(r for r in RECIPES if r.name == "rhythm").build()
-    return model
 
 
 def fingerprint() -> FloatArray:
@@ -68,7 +61,7 @@ def export(fitted: NightSmoother, trained_on: str, ahi_per_cycle: float = 1.0) -
 def held_out_probability(X: Epochs, y: IntArray) -> FloatArray:
     """Return each row's probability from five folds by person."""
     both = cross_val_predict(
-        new_rhythm(), X, y, groups=X.subjects, cv=GroupKFold(5), method="predict_proba"
+        pipelines.make("rhythm"), X, y, groups=X.subjects, cv=GroupKFold(5), method="predict_proba"
     )
     return np.asarray(both[:, 1])
 
@@ -86,7 +79,8 @@ def cycles_per_hour(X: Epochs, probability: FloatArray) -> FloatArray:
 
 def ahi_per_cycle(rates: FloatArray, ahi: FloatArray) -> float:
     """Fit a line through zero, so that a night without cycles has an index of zero."""
-    return float(rates @ ahi / (rates @ rates))
+    known = np.isfinite(ahi)
+    return float(rates[known] @ ahi[known] / (rates[known] @ rates[known]))
 
 
 def build(databases: Sequence[Dataset], trained_on: str) -> RhythmModel:
@@ -98,7 +92,7 @@ def build(databases: Sequence[Dataset], trained_on: str) -> RhythmModel:
     X, y = whole[np.concatenate(rows)], np.concatenate([data.y for data in databases])
     ahi = np.array([data.ahi[night.name] for data in databases for night in data.X.recordings])
     factor = ahi_per_cycle(cycles_per_hour(X, held_out_probability(X, y)), ahi)
-    return export(new_rhythm().fit(X, y), trained_on, factor)
+    return export(pipelines.make("rhythm").fit(X, y), trained_on, factor)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.respiration import table
+from benchmarks._tables import table
 from skapnea import Epochs, Recording, Signal, UnmeasuredWarning, WaveletEntropy
 from skapnea.classifiers._adaptive_detector import default_entropy
 from skapnea.features._amplitude import BreathingAmplitude

@@ -13,27 +13,19 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_predict
 
-from skapnea import Recording, Signal, UnmeasuredWarning, WaveletEntropy, read
+from benchmarks._tables import table
+from skapnea import Recording, Signal, UnmeasuredWarning, WaveletEntropy, pipelines, read
 from skapnea.datasets import fetch_apnea_ecg, load_apnea_ecg_respiration, simulate_nights
-from skapnea.evaluation import evaluate
-from skapnea.evaluation._events import event_count_accuracy, event_scores, match_events
-from skapnea.pipelines import _qi, _schatz
+from skapnea.evaluation import evaluate, event_count_accuracy, event_scores, match_events
 from skapnea.screening._breathing import breathing_evidence
 from skapnea.screening._oximetry import oximetry_evidence
 
-RECIPES = {recipe.name: recipe for recipe in (*_schatz.RECIPES, *_qi.RECIPES)}
 DETECTORS = ("schatz-haar", "qi-entropy", "qi-amplitude")
 KINDS = ("obstructive", "central", "mixed", "hypopnea")
 
 
 def make(name, **parameters):
-    return RECIPES[name].build().set_params(**parameters)
-
-
-def table(title, head, rows):
-    print(f"\n### {title}\n\n| {' | '.join(head)} |\n|{'---|' * len(head)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    return pipelines.make(name).set_params(**parameters)
 
 
 def real_nights():

@@ -15,12 +15,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline, make_union
 
+from benchmarks.rhythm import against_rhythm
 from skapnea import BeatJitter, FeatureStep, NightSmoother, Recording, RhythmFeatures, pipelines
-from skapnea.datasets import fetch_apnea_ecg
+from skapnea.datasets import Dataset
 from skapnea.dsp._cycles import find_cycles
 from skapnea.dsp._pooling import Pool, blur
 from skapnea.dsp._tachogram import RATE, tachogram
-from skapnea.evaluation import compare, evaluate
 
 
 class PooledSeries(FeatureStep):
@@ -74,6 +74,22 @@ class MissedBeats(BeatJitter):
         copy = super()._copy(night)
         kept = np.random.default_rng(len(copy.beats)).random(len(copy.beats)) > 0.02
         return Recording(copy.name, None, copy.beats[kept], copy.duration, copy.subject)
+
+
+class Stretched(BeatJitter):
+    """Also train on every night played a fifth faster and a fifth slower."""
+
+    def _fit(self, X, y):
+        nights, labels = [], []
+        for night, rows, minutes in X._by_night():
+            by_minute = np.full(int(night.duration // 60), np.nan)
+            by_minute[minutes] = y[rows]
+            for factor in (1.0, 0.8, 1.2):
+                nights.append(Recording(f"{night.name} {factor}", beats=factor * night.beats))
+                middles = np.arange(int(factor * len(by_minute))) + 0.5
+                labels.append(by_minute[(middles / factor).astype(int)])
+        data = Dataset.from_labels("stretched", nights, labels)
+        super()._fit(data.X, data.y)
 
 
 class Rescored(NightSmoother):
@@ -132,31 +148,13 @@ def rivals():
         "Adding the shape of single events": with_more("shape"),
         "Adding random convolutions": with_more("random"),
         "Training with missed beats too": NightSmoother(MissedBeats(jittered.estimator)),
+        "Training with stretched time too": NightSmoother(Stretched(jittered.estimator)),
         "Hidden states in place of smoothing": Rescored(jittered, hidden_states),
         "Adapting to each night's own share of apnea": Rescored(jittered, own_prior),
     }
 
 
-def against(reference, models, data):
-    """Print each model's scores, and its paired difference from the reference."""
-    print("| Variant | Accuracy | AUC | Against `rhythm` | p |\n|---|---|---|---|---|")
-    print(f"| `rhythm` | {reference['accuracy']:.1%} | {reference['auc']:.3f} | | |")
-    for title, model in models.items():
-        result = evaluate(model, data)
-        points = 100 * (result["accuracy"] - reference["accuracy"])
-        print(
-            f"| {title} | {result['accuracy']:.1%} | {result['auc']:.3f} | {points:+.1f} "
-            f"| {compare(result, reference).p_value:.2f} |",
-            flush=True,
-        )
-
-
-def main():
-    warnings.simplefilter("ignore")
-    data, words = fetch_apnea_ecg(subset="learning", download_if_missing=False), sys.argv[1:]
-    chosen = {t: model for t, model in rivals().items() if any(w in t for w in words or [""])}
-    against(evaluate("rhythm", data), chosen, data)
-
-
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    words = sys.argv[1:] or [""]
+    against_rhythm("Rivals", {t: m for t, m in rivals().items() if any(w in t for w in words)})

@@ -13,33 +13,10 @@ from skapnea.io._annotations import read_annotations
 _FS = 250.0
 _NOTE_SECONDS = 30.0
 # slp41 and slp45 are left out: nobody noted their events.
-_RECORDS = tuple(
-    f"slp{number}"
-    for number in [
-        "01a",
-        "01b",
-        "02a",
-        "02b",
-        "03",
-        "04",
-        "14",
-        "16",
-        "32",
-        "37",
-        "48",
-        "59",
-        "60",
-        "61",
-        "66",
-        "67x",
-    ]
-)
+_NUMBERS = "01a 01b 02a 02b 03 04 14 16 32 37 48 59 60 61 66 67x"
+_RECORDS = tuple(f"slp{number}" for number in _NUMBERS.split())
 _EVENT_WORDS = frozenset({"H", "HA", "OA", "X", "CA", "CAA"})
-_SLEEP_WORDS = frozenset({"1", "2", "3", "4", "R"})
-_NOTE = (
-    "In slpdb a minute is apnea if either of its 30 s notes has an apnea or hypopnea, and the "
-    "reference index counts those notes' events for each hour of sleep."
-)
+_NOTE = "In slpdb a minute is apnea if either of its 30 s notes has an apnea or hypopnea."
 
 
 def load_slpdb(
@@ -59,7 +36,8 @@ def load_slpdb(
     Returns
     -------
     Dataset
-        One row for each minute that has a note, awake or asleep; 14 people.
+        One row for each minute that has a note, awake or asleep; 14 people. The reference index is
+        NaN: the files give none, and the notes do not show whether two of them mean one event.
 
     Notes
     -----
@@ -74,8 +52,8 @@ def load_slpdb(
         command="skapnea fetch slpdb" + " --ecg" * signals,
     )
     recordings = [_night(folder / record) for record in _RECORDS]
-    labels, ahi = zip(*(_labels(folder / f"{record}.st") for record in _RECORDS), strict=True)
-    return Dataset.from_labels("slpdb", recordings, labels, ahi=ahi, notes=[_NOTE])
+    labels = [_labels(folder / f"{record}.st") for record in _RECORDS]
+    return Dataset.from_labels("slpdb", recordings, labels, notes=[_NOTE])
 
 
 def _night(stem: Path) -> Recording:
@@ -88,14 +66,11 @@ def _night(stem: Path) -> Recording:
     return Recording(stem.name, signals, beats, subject=stem.name.rstrip("abx"))
 
 
-def _labels(path: Path) -> tuple[FloatArray, float]:
-    """Return the minute labels, NaN where there is no note, and the events an hour of sleep."""
+def _labels(path: Path) -> FloatArray:
+    """Return the minute labels, NaN where there is no note."""
     marks = read_annotations(path)
-    words = [note.split() for note in marks.note]
-    events = np.array([sum(word in _EVENT_WORDS for word in note) for note in words])
-    hours_asleep = sum(not _SLEEP_WORDS.isdisjoint(note) for note in words) * _NOTE_SECONDS / 3600
-    if not hours_asleep:
-        raise ValueError(f"{path} holds no sleep stages; delete it and fetch it.")
+    if not any(marks.note):
+        raise ValueError(f"{path} holds no notes; delete it and fetch it.")
+    events = [not _EVENT_WORDS.isdisjoint(note.split()) for note in marks.note]
     minute = np.round(marks.sample / _FS / _NOTE_SECONDS).astype(np.intp) // 2
-    labels = np.where(np.bincount(minute) > 0, np.bincount(minute, events) > 0, np.nan)
-    return labels, float(events.sum() / hours_asleep)
+    return np.where(np.bincount(minute) > 0, np.bincount(minute, events) > 0, np.nan)

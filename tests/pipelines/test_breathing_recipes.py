@@ -3,8 +3,8 @@ import optuna
 import pytest
 from scipy.signal import resample
 
-from benchmarks.respiration import FAULTS, RECIPES, left_out_accuracy, make, with_fault
-from skapnea import Signal
+from benchmarks.respiration import FAULTS, left_out_accuracy, make, with_fault
+from skapnea import Signal, pipelines
 from skapnea.datasets import load_apnea_ecg_respiration, simulate_nights
 
 FLOORS = {"schatz-haar": 0.942, "qi-entropy": 0.90, "qi-amplitude": 0.942}
@@ -18,12 +18,12 @@ def nights(real_data):
     return load_apnea_ecg_respiration(home, download_if_missing=False)
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", [*FLOORS, "haar-rr", "entropy-rr"])
 def test_points_of_the_search_space_fit_and_rank(name):
     data = simulate_nights(2, 1800, ahi=[40, 5])
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     for _ in range(4):
-        model = make(name, **study.ask(RECIPES[name].space).params).fit(data.X, data.y)
+        model = make(name, **study.ask(pipelines.search_space(name)).params).fit(data.X, data.y)
         scores = model.decision_function(data.X)
         assert np.isfinite(scores).all()
         assert scores[data.y == 1].mean() > scores[data.y == 0].mean()

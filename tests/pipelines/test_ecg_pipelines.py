@@ -4,13 +4,11 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import skapnea
-from skapnea import Epochs, Recording
+from skapnea import Epochs, Recording, pipelines
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.datasets import fetch_apnea_ecg, simulate_nights
-from skapnea.pipelines import _jarchi, _kora
 from tests.physionet_layout import write_apnea_ecg
 
-RECIPES = {recipe.name: recipe for recipe in [*_jarchi.RECIPES, *_kora.RECIPES]}
 ON_THE_WAVEFORM = ["jarchi-sswt", "kora-scht"]
 WITHOUT_ECG = ["b04", "c01", "c02", "c04", "c09", "c10"]
 
@@ -22,7 +20,7 @@ def short_nights():
 
 @pytest.fixture(scope="module", params=ON_THE_WAVEFORM)
 def fitted(request, short_nights):
-    return RECIPES[request.param].build().fit(short_nights.X, short_nights.y)
+    return pipelines.make(request.param).fit(short_nights.X, short_nights.y)
 
 
 def features_of(model, X):
@@ -33,16 +31,16 @@ def read_all(folder):
     return [skapnea.read(header) for header in sorted(folder.glob("*.hea"))]
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", [*ON_THE_WAVEFORM, "sswt-rr"])
 def test_a_point_of_the_search_space_fits_and_predicts(name, short_nights):
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
-    model = RECIPES[name].build().set_params(**study.ask(RECIPES[name].space).params)
+    model = pipelines.make(name).set_params(**study.ask(pipelines.search_space(name)).params)
     scores = model.fit(short_nights.X, short_nights.y).decision_function(short_nights.X)
     assert roc_auc_score(short_nights.y, scores) > 0.6
 
 
 def test_kora_tunes_c_and_gamma_in_its_fit(short_nights):
-    model = RECIPES["kora-scht"].build().fit(short_nights.X, short_nights.y)
+    model = pipelines.make("kora-scht").fit(short_nights.X, short_nights.y)
     svm = model.best_estimator_[-1].estimator_
     assert model.best_params_ == {"svm__estimator__C": svm.C, "svm__estimator__gamma": svm.gamma}
 
@@ -62,7 +60,7 @@ def test_full_nights_in_physionets_layout(tmp_path):
     learning, test = data.select(names[:2]), data.select(names[2:3])
     assert len(test.y) == 480
     for name in ON_THE_WAVEFORM:
-        model = RECIPES[name].build().fit(learning.X, learning.y)
+        model = pipelines.make(name).fit(learning.X, learning.y)
         assert roc_auc_score(test.y, model.decision_function(test.X)) > 0.6, name
 
 
