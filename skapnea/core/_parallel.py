@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from numbers import Integral
@@ -38,7 +39,13 @@ def parallel_map(
     from sklearn.utils.parallel import Parallel, delayed
 
     return_as = "generator" if backend.supports_return_generator else "list"
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        warnings.catch_warnings(),
+    ):
+        # joblib takes a filling cache for a leak, and replaces the worker between jobs. No work is
+        # lost, and the new worker finds the nights on disk.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
         # Threads share memory already, and a cluster's workers cannot see this machine's folders.
         if isinstance(backend, joblib.parallel.LokyBackend):
             function = partial(_with_cache, os.environ.get(FOLDER_VARIABLE) or scratch, function)

@@ -18,15 +18,16 @@ from skapnea.plotting._style import (
     panels,
     shade,
 )
+from skapnea.screening._evidence import METHODS
 from skapnea.screening._heart import beat_times, heart_sources
 
-_BREATHING = ("airflow", "chest", "abdomen", "radar")
+_DRAWN_AS_RECORDED = (*METHODS["breathing"], *METHODS["oximetry"])
 _PLAUSIBLE_RATES = (25, 200)
 
 
 def close_up_channels(recording: Recording) -> list[str]:
     """Name the panels of a close-up."""
-    present = [role for role in (*_BREATHING, "spo2") if role in recording.signals]
+    present = [role for role in _DRAWN_AS_RECORDED if role in recording.signals]
     return present + heart_sources(recording)[:1]
 
 
@@ -78,7 +79,7 @@ def plot_close_up(
 def _trace(
     recording: Recording, role: str, start: float, stop: float
 ) -> tuple[FloatArray, FloatArray, str, str]:
-    if role not in (*_BREATHING, "spo2"):
+    if role not in _DRAWN_AS_RECORDED:
         beats = beat_times(recording, role)
         beats = np.unique(beats[(beats >= start - 2) & (beats <= stop + 2)])
         rate = 60 / np.diff(beats)

@@ -11,10 +11,10 @@ from skapnea.dsp._amplitude import surrounding_level
 from skapnea.dsp._breathing import LONGEST_EVENT
 from skapnea.dsp._breathing_quality import usable_amplitude
 from skapnea.dsp._episodes import event_kinds, fall_score, pooled, sustained
-from skapnea.screening._evidence import Evidence
+from skapnea.screening._evidence import METHODS, Evidence
 from skapnea.screening._seconds import fitted_to, minute_probability
 
-BREATHING_CHANNELS = ("airflow", *BELTS, "radar")
+_ROLES = METHODS["breathing"]
 # Amplitudes, as shares of the surrounding deep breaths, below which a second is in an event. The
 # body's movements vary more than airflow in ordinary sleep, so they must fall further.
 _FLOW_LIMIT, _MOVEMENT_LIMIT = 0.38, 0.3
@@ -41,15 +41,15 @@ def breathing_evidence(recording: Recording) -> Evidence:
     Evidence
         Its channels are those that were of use, or all that were tried if none was.
     """
-    roles = [role for role in BREATHING_CHANNELS if role in recording.signals]
+    roles = [role for role in _ROLES if role in recording.signals]
     if not roles:
         raise MissingChannelError(
             f"{recording.name}: no breathing channel (it has: "
             f"{', '.join(recording._contents()) or 'nothing'}); load one of "
-            f"{', '.join(BREATHING_CHANNELS)}."
+            f"{', '.join(_ROLES)}."
         )
     seconds = 60 * int(recording.duration // 60)
-    depth = {role: np.full(seconds, np.nan) for role in BREATHING_CHANNELS}
+    depth = {role: np.full(seconds, np.nan) for role in _ROLES}
     clarity, warnings = np.zeros(seconds), []
     for role in roles:
         signal = recording.signals[role]

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 
 from skapnea.core._events import Events
+from skapnea.core._recording import BEATS
 from skapnea.core._typing import FloatArray
+
+# The roles that each method can read.
+METHODS = {
+    "breathing": ("airflow", "chest", "abdomen", "radar"),
+    "rhythm": (BEATS, "ecg", "ppg"),
+    "oximetry": ("spo2",),
+}
 
 
 @dataclass(frozen=True, eq=False)

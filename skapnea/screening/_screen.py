@@ -6,16 +6,10 @@ from skapnea.core._errors import UnusableRecordingError, unknown_choice
 from skapnea.core._events import SEVERITY_FROM, severity
 from skapnea.core._recording import BEATS, Recording, format_duration
 from skapnea.core._typing import FloatArray
-from skapnea.screening._evidence import Evidence
+from skapnea.screening._evidence import METHODS, Evidence
 from skapnea.screening._heart import beat_times, heart_evidence, heart_rate, heart_sources
 from skapnea.screening._result import Estimate, Screening, ahi_text
 
-# The roles that each method can read.
-METHODS = {
-    "breathing": ("airflow", "chest", "abdomen", "radar"),
-    "rhythm": (BEATS, "ecg", "ppg"),
-    "oximetry": ("spo2",),
-}
 # Whose result leads. Belts and radar come last since effort goes on in an obstructive event, and
 # pulses since the model has not been measured on them.
 _TRUST = ("airflow", BEATS, "ecg", "spo2", "chest", "abdomen", "radar", "ppg")
