@@ -32,6 +32,16 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return best
 
 
+def growth(work: str, short: Callable[[], object], long: Callable[[], object]) -> Row:
+    """Compare a recording with one ten times as long.
+
+    Ten short runs take turns with one long run, so that both meet the machine's noise alike.
+    """
+    turns = [(sum(seconds(short, 1) for _ in range(10)) / 10, seconds(long, 1)) for _ in range(3)]
+    ratio = min(long for _, long in turns) / min(short for short, _ in turns)
+    return Row(f"{work}, 80 hours", "itself on 8 hours", "≤ 12×", f"{ratio:.1f}×", ratio <= 12)
+
+
 def peak_megabytes(work: Callable[[], object]) -> float:
     """Return the most that Python and NumPy had allocated at once during `work`."""
     clear_memory()

@@ -1,4 +1,4 @@
-"""Speed and memory of the Haar and entropy steps. Run: python -m benchmarks.speed_breathing
+"""Speed and memory of the Haar and entropy steps.
 
 The peer gets the filtered signal for nothing, and does one transform for each second of one
 channel. The steps are timed whole: filtering, decorrelation, reference levels and summaries.
@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pywt
 
-from benchmarks._timing import Row, peak_megabytes, seconds
+from benchmarks._timing import Row, growth, peak_megabytes, seconds
 from skapnea import Epochs, HaarEnergyPCA, Recording, Signal, WaveletEntropy
 from skapnea.datasets import simulate_nights
 
@@ -69,8 +69,7 @@ def rows() -> Iterator[Row]:
             f"{theirs / ours:.0f}× ({1000 * ours:.0f} ms against {theirs:.1f} s)",
             theirs / ours >= 20,
         )
-        growth = seconds(partial(_run, step, long)) / ours
-        yield Row(f"{name}, ten times as long", "itself", "≤ 12×", f"{growth:.1f}×", growth <= 12)
+        yield growth(name, partial(_run, step, short), partial(_run, step, long))
         yield Row(
             f"{name}, peak memory with its results, 8 h and 80 h",
             "none",
@@ -78,8 +77,3 @@ def rows() -> Iterator[Row]:
             f"{_megabytes(step, short):.0f} MB and {_megabytes(step, long):.0f} MB",
             None,
         )
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"| {row.work} | {row.peer} | {row.target} | {row.measured} |", flush=True)

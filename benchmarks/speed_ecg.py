@@ -1,20 +1,17 @@
-"""Speed and memory of beat detection, SSWTRidge and SCHTFeatures, on simulated nights.
-
-Run ``python -m benchmarks.speed_ecg`` for these rows alone.
-"""
+"""Speed and memory of beat detection, SSWTRidge and SCHTFeatures, on simulated nights."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from scipy import signal
 
-from benchmarks._timing import Row, peak_megabytes, seconds
+from benchmarks._timing import Row, growth, peak_megabytes, seconds
 from skapnea import Epochs, Recording, Signal
 from skapnea.core._typing import FloatArray
 from skapnea.datasets import simulate_nights
@@ -52,11 +49,6 @@ def beat_by_beat(ecg: FloatArray, fs: float, beats: FloatArray) -> FloatArray:
     return np.array([np.abs(matrix @ signal.resample(beat, 256)) for beat in cut])
 
 
-def scaling(work: str, short: Callable[[], object], long: Callable[[], object]) -> Row:
-    ratio = seconds(long, 2) / seconds(short)
-    return Row(f"{work}, 80 hours", "itself on 8 hours", "≤ 12×", f"{ratio:.1f}×", ratio <= 12)
-
-
 def beat_rows() -> Iterator[Row]:
     import neurokit2 as nk
     import sleepecg
@@ -73,7 +65,7 @@ def beat_rows() -> Iterator[Row]:
         ratio = seconds(partial(by_neurokit, ecg, fs), 2) / own
         yield Row(work, "NeuroKit2", "≥ 3× faster", f"{ratio:.1f}×", ratio >= 3)
     longer = partial(detect_beats, np.tile(ecg, 10), fs)
-    yield scaling("`detect_beats`", detect, longer)
+    yield growth("`detect_beats`", detect, longer)
     memory = f"{peak_megabytes(detect):.0f} MB, {peak_megabytes(longer):.0f} MB"
     yield Row("`detect_beats`, memory for 8 and 80 hours", "", "", memory, None)
 
@@ -104,7 +96,7 @@ def sswt_rows() -> Iterator[Row]:
     yield Row(work, "ssqueezepy", "≥ 15× faster", f"{ratio:.1f}×", ratio >= 15)
     memory = peak_megabytes(own)
     yield Row(f"{work}, memory", "", "≤ 300 MB", f"{memory:.0f} MB", memory <= 300)
-    yield scaling("`SSWTRidge`", own, longer)
+    yield growth("`SSWTRidge`", own, longer)
     work = "`SSWTRidge`, 80 hours, memory with its full-length traces"
     yield Row(work, "", "", f"{peak_megabytes(longer):.0f} MB", None)
 
@@ -118,7 +110,7 @@ def scht_rows() -> Iterator[Row]:
     work = "`SCHTFeatures`, 8 hours at 100 Hz, beats given"
     yield Row(work, "a loop over the beats", "≥ 20× faster", f"{ratio:.1f}×", ratio >= 20)
     longer = partial(transform, SCHTFeatures(), long_ecg, 100, long_beats)
-    yield scaling("`SCHTFeatures`", own, longer)
+    yield growth("`SCHTFeatures`", own, longer)
     memory = f"{peak_megabytes(own):.0f} MB, {peak_megabytes(longer):.0f} MB"
     yield Row("`SCHTFeatures`, memory for 8 and 80 hours, with the ECG", "", "", memory, None)
 
@@ -129,8 +121,3 @@ def rows() -> Iterator[Row]:
     with warnings.catch_warnings(action="ignore"):
         measured = [*beat_rows(), first_run_row(), *sswt_rows(), *scht_rows()]
     yield from measured
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"| {row.work} | {row.peer} | {row.target} | {row.measured} |")

@@ -95,10 +95,9 @@ class NightSmoother(NightEstimator):
             self.slope_, self.intercept_ = self._calibration(X, labels)
 
     def _thinned(self, X: Epochs, y: IntArray) -> IntArray:
-        people = X.subjects
+        _, person, counts = np.unique(X.subjects, return_inverse=True, return_counts=True)
         kept = np.zeros(len(X), dtype=bool)
-        for person in np.unique(people):
-            rows = np.flatnonzero(people == person)
+        for rows in np.split(np.argsort(person, kind="stable"), np.cumsum(counts)[:-1]):
             kept[rows[spread_rows(len(rows), self.rows_per_person or len(rows))]] = True
         # A class so rare that thinning would lose it keeps all its rows.
         return np.flatnonzero(kept | ~np.isin(y, y[kept]))

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from skapnea.core._recording import Recording, html_summary
 from skapnea.core._signal import check_positive
-from skapnea.core._typing import FloatArray, IntArray, StrArray
+from skapnea.core._typing import BoolArray, FloatArray, IntArray, StrArray
 from skapnea.core._windows import Windows, count_windows
 
 
@@ -68,6 +68,11 @@ class Epochs:
         nights, firsts = np.unique(self._night[order], return_index=True)
         for night, rows in zip(nights, np.split(order, firsts[1:]), strict=False):
             yield self._recordings[night], rows, self._window[rows]
+
+    def _in_records(self, names: Iterable[str]) -> BoolArray:
+        """Flag the rows of these recordings, in time that is linear in the size of a cohort."""
+        wanted = set(names)
+        return np.array([r.name in wanted for r in self._recordings], dtype=bool)[self._night]
 
     def _with_recordings(self, recordings: Iterable[Recording]) -> Self:
         """Return the same rows over other versions of the same nights."""

@@ -153,7 +153,7 @@ class Dataset:
         for record in wanted:
             if record not in self.nights.index:
                 raise unknown_choice("record", record, self.nights.index)
-        rows = np.isin(self.records, wanted)
+        rows = self.X._in_records(wanted)
         return dataclasses.replace(
             self,
             X=self.X[rows],

@@ -26,7 +26,7 @@ def check_protocol(protocol: str) -> None:
 def splits(data: Dataset, protocol: str, n_folds: int, random_state: int) -> list[Split]:
     """Return the training and the scored rows of each fold, as positions in `data`."""
     check_protocol(protocol)
-    in_test_set = np.isin(data.records, data.nights.index[data.nights["subset"] == "test"])
+    in_test_set = data.X._in_records(data.nights.index[data.nights["subset"] == "test"])
     learning, test = np.flatnonzero(~in_test_set), np.flatnonzero(in_test_set)
     if not len(learning):
         raise ValueError(f"{data.name} has no learning records here; load it with subset='all'.")

@@ -17,7 +17,7 @@ _ROWS_FOR_CUT = 4000
 
 def learn_screen_cut(model: BaseEstimator, X: Epochs, classes: pd.Series) -> float:
     """Find the share of predicted apnea minutes that best parts classes A and C in training."""
-    X = X[np.isin(X.records, classes.index[classes != "B"])]
+    X = X[X._in_records(classes.index[classes != "B"])]
     if classes[np.unique(X.records)].nunique() < 2:
         return _DEFAULT_CUT
     X = X[spread_rows(len(X), _ROWS_FOR_CUT)]
