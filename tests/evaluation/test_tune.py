@@ -132,6 +132,7 @@ def test_resampling_touches_training_rows_only(cohort, method):
 
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 @pytest.mark.filterwarnings("ignore:`optuna.terminator`:FutureWarning")
+@pytest.mark.filterwarnings("ignore:The OptunaSearchCV or classes from which:DeprecationWarning")
 def test_optunas_own_tools_work_on_epochs(cohort):
     from optuna_integration import OptunaSearchCV
 

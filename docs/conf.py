@@ -1,0 +1,28 @@
+"""Sphinx settings. Build the site with ``make docs``."""
+
+from skapnea import __version__
+
+project = "skapnea"
+release = __version__
+copyright = "the skapnea developers"
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+html_theme = "furo"
+default_role = "literal"
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+
+def _only_our_own(app, what, name, member, skip, options):
+    # scikit-learn's inherited methods refer to pages of its own manual.
+    foreign = (getattr(member, "__module__", None) or "").partition(".")[0] in (
+        "sklearn",
+        "builtins",
+    )
+    return True if foreign else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _only_our_own)
