@@ -12,7 +12,7 @@ CONSTRAINTS ?=
 .PHONY: demo test lint docs package bench figures test-oldest
 
 demo: $(VENV)/installed
-	$(RUN) skapnea leaderboard --simulate 12 --protocol subject --protocol minute --jobs -1 --fresh
+	$(RUN) skapnea leaderboard --simulate 16 --jobs -1 --fresh
 
 test: $(VENV)/installed-test
 	$(RUN) pytest -q -n auto --maxprocesses 4 --dist loadfile
