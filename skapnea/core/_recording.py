@@ -15,6 +15,7 @@ from skapnea.core._typing import FloatArray
 
 # The name under which a step asks for the beat times, beside the names of channels.
 BEATS = "beats"
+_LATEST_FIRST_BEAT = 14 * 86_400
 
 _MADE_BY = {
     "rr": "RRIntervals()",
@@ -221,5 +222,10 @@ def _checked_beats(name: str, beats: ArrayLike) -> FloatArray:
         raise ValueError(
             f"{name}: the beats are typically {np.median(np.diff(times)):g} apart, which is no "
             "heartbeat in seconds; divide sample numbers by fs, or milliseconds by 1000."
+        )
+    if len(times) and times[0] > _LATEST_FIRST_BEAT:
+        raise ValueError(
+            f"{name}: the first beat is at {times[0]:,.0f} s, which looks like a date; subtract "
+            "the time at which the recording starts."
         )
     return times

@@ -13,19 +13,25 @@ _ERRATIC_STEP, _PATTERN, _PATTERN_BEATS = 0.1, 0.3, 8
 _SMALL_STEP, _SMALL_SHARE = 0.03, 0.25
 # A pacemaker holds the length of ten beats to within this share.
 _FIXED_BEATS, _FIXED_SPREAD = 10, 0.002
+# No heart beats again within these seconds, but a detector that fires at random often does.
+_REFRACTORY, _NOISE_SHARE = 0.2, 0.08
 
 
-def abnormal_rhythm(beats: FloatArray, n_minutes: int) -> tuple[BoolArray, BoolArray]:
-    """Flag erratic minutes, as in atrial fibrillation, and fixed-rate ones, as under pacing."""
+def abnormal_rhythm(beats: FloatArray, n_minutes: int) -> BoolArray:
+    """Flag minutes that are erratic (fibrillation), fixed in rate (pacing) or noise.
+
+    The result has shape (3, n_minutes).
+    """
     beats = np.unique(beats)
     starts = 60.0 * np.arange(n_minutes)
     bounds = np.searchsorted(beats, [starts - _CONTEXT, starts + 60 + _CONTEXT])
-    erratic, fixed = np.zeros((2, n_minutes), dtype=bool)
+    flags = np.zeros((3, n_minutes), dtype=bool)
     for minute, (first, last) in enumerate(bounds.T):
         if last - first > _MIN_INTERVALS:
-            erratic[minute] = _is_erratic(beats[first:last])
-            fixed[minute] = _is_fixed(beats[first:last])
-    return erratic, fixed
+            around = beats[first:last]
+            noise = np.mean(np.diff(around) < _REFRACTORY) > _NOISE_SHARE
+            flags[:, minute] = not noise and _is_erratic(around), _is_fixed(around), noise
+    return flags
 
 
 def _is_erratic(beats: FloatArray) -> bool:

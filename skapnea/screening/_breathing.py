@@ -77,7 +77,7 @@ def breathing_evidence(recording: Recording) -> Evidence:
         ]
         warnings += _caveats(flow[scored], "airflow" in used)
     return Evidence(
-        method=f"breathing amplitude ({', '.join(used or roles)})",
+        method="breathing amplitude",
         channels=tuple(used or roles),
         probability=minute_probability(scores, _STEEPNESS),
         quality=clarity.reshape(-1, 60).mean(axis=1),

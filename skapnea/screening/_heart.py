@@ -14,6 +14,7 @@ _PULSE_WARNING = (
     "The model learned from ECG beats; its accuracy on pulses from PPG is not measured."
 )
 _FEWEST_BEATS_A_MINUTE = 20
+_SLOWEST_USUAL, _FASTEST_USUAL = 35, 120
 
 
 def heart_sources(recording: Recording) -> list[str]:
@@ -60,3 +61,14 @@ def heart_rate(beats: FloatArray, n_minutes: int) -> FloatArray:
         intervals = np.sort(np.diff(beats[edges[minute] : edges[minute + 1]]))
         rates[minute] = 60 / (intervals[len(intervals) // 2] or np.nan)
     return rates
+
+
+def rate_warnings(rates: FloatArray) -> list[str]:
+    """Warn of a heart rate so unusual that the sampling rate may be wrong."""
+    known = rates[np.isfinite(rates)]
+    if not len(known) or _SLOWEST_USUAL <= np.median(known) <= _FASTEST_USUAL:
+        return []
+    return [
+        f"The heart rate is typically {np.median(known):.0f} a minute, which is unusual for a "
+        "sleeping adult. Check that the sampling rate and the unit of time are right."
+    ]

@@ -109,8 +109,8 @@ def rhythm_evidence(
     Returns
     -------
     Evidence
-        A minute is also unscored if plausible intervals fill under half of it, or if its rate is
-        fixed. The events are single cycles of slowing and quickening.
+        A minute is also unscored if plausible intervals fill under half of it, or if its beats
+        are fixed in rate or noise. The events are single cycles of slowing and quickening.
     """
     model = model or shipped_model()
     n_minutes = int(duration // 60)
@@ -121,8 +121,8 @@ def rhythm_evidence(
         return Evidence(_METHOD, (BEATS,), np.empty(0), np.empty(0), Events(), np.nan)
 
     beats = _outside(np.asarray(beats, dtype=np.float64), ~usable)
-    erratic, fixed = (flags & usable for flags in abnormal_rhythm(beats, n_minutes))
-    rhythm = tachogram(_outside(beats, fixed), duration)
+    erratic, fixed, noise = abnormal_rhythm(beats, n_minutes) & usable
+    rhythm = tachogram(_outside(beats, fixed | noise), duration)
     minutes = Windows(60.0 * np.arange(n_minutes, dtype=np.float64), 60.0)
     quality = window_coverage(rhythm, minutes)
     scored = quality >= _MIN_QUALITY

@@ -160,7 +160,7 @@ class Screening:
                 f"{scored} of {len(calls)} minutes ({self.scored_fraction:.0%} of "
                 f"{format_duration(self.duration)})",
             ),
-            ("found", f"{(calls == 'apnea').sum()} minutes with apnea, {len(self.events)} events"),
+            ("found", f"apnea in {(calls == 'apnea').sum()} min; events: {len(self.events)}"),
             *(
                 ("also", f"{o.method}: {ahi_text(o.ahi)} an hour, {o.scored_fraction:.0%} scored")
                 for o in self.others

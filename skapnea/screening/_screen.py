@@ -7,7 +7,13 @@ from skapnea.core._events import SEVERITY_FROM, severity
 from skapnea.core._recording import BEATS, Recording, format_duration
 from skapnea.core._typing import FloatArray
 from skapnea.screening._evidence import METHODS, Evidence
-from skapnea.screening._heart import beat_times, heart_evidence, heart_rate, heart_sources
+from skapnea.screening._heart import (
+    beat_times,
+    heart_evidence,
+    heart_rate,
+    heart_sources,
+    rate_warnings,
+)
 from skapnea.screening._result import Estimate, Screening, ahi_text
 
 # Whose result leads. Belts and radar come last since effort goes on in an obstructive event, and
@@ -59,6 +65,7 @@ def screen(recording: Recording, method: str | None = None) -> Screening:
     best, *others = found
     n_minutes = len(best.probability)
     heart = next((e.channels[0] for e in found if e.channels[0] in METHODS["rhythm"]), None)
+    rates = heart_rate(beat_times(recording, heart) if heart else np.empty(0), n_minutes)
     return Screening(
         name=recording.name,
         duration=recording.duration,
@@ -66,12 +73,12 @@ def screen(recording: Recording, method: str | None = None) -> Screening:
         channels=best.channels,
         probability=best.probability,
         quality=best.quality,
-        heart_rate=heart_rate(beat_times(recording, heart) if heart else np.empty(0), n_minutes),
+        heart_rate=rates,
         spo2=_lowest_saturation(recording, n_minutes),
         events=best.events,
         ahi=best.ahi,
         others=tuple(Estimate(e.method, e.ahi, _scored(e) / n_minutes) for e in others),
-        warnings=(*_warnings(best, others), *best.warnings),
+        warnings=(*_warnings(best, others), *best.warnings, *rate_warnings(rates)),
         notes=recording.notes,
     )
 

@@ -61,12 +61,13 @@ def test_each_abrupt_quickening_ends_a_cycle():
     np.testing.assert_allclose(cycles.end, 60.0 * np.arange(1, 30), atol=3)
 
 
-def test_fibrillation_and_pacing_are_told_from_deep_sinus_arrhythmia():
+def test_fibrillation_pacing_and_noise_are_told_from_deep_sinus_arrhythmia():
     rng = np.random.default_rng(0)
     for interval, expected in (
-        (lambda t: rng.uniform(0.4, 1.2), [1, 0]),
-        (lambda t: 0.857, [0, 1]),
-        (breathing(0.2, 0.25), [0, 0]),
+        (lambda t: rng.uniform(0.4, 1.2), [1, 0, 0]),
+        (lambda t: 0.857, [0, 1, 0]),
+        (lambda t: rng.exponential(), [0, 0, 1]),
+        (breathing(0.2, 0.25), [0, 0, 0]),
     ):
         assert np.mean(abnormal_rhythm(beats_with(interval), 30), axis=1).tolist() == expected
 

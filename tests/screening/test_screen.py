@@ -98,6 +98,21 @@ def test_atrial_fibrillation_gets_a_result_and_a_warning(real_data, record):
     assert any("irregular" in warning for warning in result.warnings)
 
 
+def test_beats_that_no_heart_made_are_refused():
+    for intervals in (np.random.default_rng(0).exponential(size=4000), np.ones(4000)):
+        with pytest.raises(UnusableRecordingError, match="no usable signal"):
+            screen(Recording("n", beats=np.cumsum(intervals)))
+    with pytest.raises(ValueError, match="looks like a date"):
+        Recording("n", beats=1.7e9 + np.arange(4000))
+
+
+def test_a_wrong_sampling_rate_is_suspected(night):
+    ecg = night.signals["ecg"].samples[: 256 * 3600]
+    for fs in (256, 640):
+        warnings = screen(Recording("n", {"ecg": Signal(ecg, fs)})).warnings
+        assert any("sampling rate" in warning for warning in warnings) == (fs != 256)
+
+
 def test_what_cannot_be_screened_says_why():
     with pytest.raises(UnusableRecordingError, match=r"it has: EEG.*--channel"):
         screen(Recording("n", {"EEG": Signal(np.zeros(3600), 1)}))
