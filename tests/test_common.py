@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from optuna.distributions import FloatDistribution
 from scipy.signal import resample_poly
 from sklearn import config_context
@@ -67,7 +68,18 @@ def for_arrays(kind):
     return step.set_params(fs=100.0 if on_heart else 1.0)
 
 
-@parametrize_with_checks([*map(instance, ON_ARRAYS), *map(for_arrays, STEPS)])
+def broken_checks(estimator):
+    if sklearn.__version__.startswith("1.6.") and isinstance(
+        estimator, skapnea.ThresholdClassifier
+    ):
+        reason = "scikit-learn 1.6 gives a binary classifier other labels in each of the two fits"
+        return {"check_sample_weight_equivalence_on_dense_data": reason}
+    return {}
+
+
+@parametrize_with_checks(
+    [*map(instance, ON_ARRAYS), *map(for_arrays, STEPS)], expected_failed_checks=broken_checks
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
