@@ -10,6 +10,7 @@ from typing import Any
 
 import optuna
 import psutil
+import sqlalchemy
 from optuna.storages import BaseStorage
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
@@ -21,6 +22,7 @@ Storage = BaseStorage | PathLike | None
 
 _FORMAT_VERSION = 1
 _OPEN_ATTEMPTS = 5
+_BUSY_SECONDS = 60
 
 
 @contextmanager
@@ -61,17 +63,28 @@ def _open(storage: Storage, name: str) -> optuna.Study:
     return study
 
 
-def _backend(storage: Storage) -> BaseStorage | str | None:
+def _backend(storage: Storage) -> BaseStorage | None:
     if storage is None or isinstance(storage, BaseStorage):
         return storage
     if "://" in os.fspath(storage):
-        return os.fspath(storage)
+        return _database(os.fspath(storage))
     path = Path(storage).expanduser().absolute()
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix in (".journal", ".log"):
         lock = JournalFileOpenLock(str(path))
         return optuna.storages.JournalStorage(JournalFileBackend(str(path), lock))
-    return f"sqlite:///{path}"
+    return _database(f"sqlite:///{path}")
+
+
+def _database(url: str) -> BaseStorage:
+    if not url.startswith("sqlite") or sqlalchemy.make_url(url).database in (None, "", ":memory:"):
+        return optuna.storages.RDBStorage(url)
+    # Without a pool, no connection outlives its transaction and holds the file open.
+    settings = {"poolclass": sqlalchemy.NullPool, "connect_args": {"timeout": _BUSY_SECONDS}}
+    storage = optuna.storages.RDBStorage(url, settings)
+    # SQLite ignores Optuna's row locks, so two processes could take the same queued trial.
+    sqlalchemy.event.listen(storage.engine, "begin", lambda c: c.exec_driver_sql("BEGIN IMMEDIATE"))
+    return storage
 
 
 def this_process() -> dict[str, Any]:

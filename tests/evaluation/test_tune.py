@@ -1,8 +1,10 @@
 import json
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import optuna
@@ -15,6 +17,7 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 from skapnea import HRVBandRatio, Rebalancer, RRIntervals, pipelines
 from skapnea.core._cache import clear_memory
 from skapnea.evaluation import OptunaSearch, evaluate, tune
+from skapnea.evaluation._study import opened_study
 from tests.spies import LOG, PeopleSpy
 
 LEVELS = {"level": IntDistribution(0, 60)}
@@ -74,7 +77,7 @@ def test_a_nested_search_never_sees_its_test_fold(cohort, tmp_path):
 def start_search(storage, trials):
     arguments = f"tune hossen-fft --simulate 6 --json --trials {trials} --storage".split()
     command = [sys.executable, "-m", "skapnea", *arguments, str(storage)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(command, stdout=subprocess.PIPE)
 
 
 def test_a_killed_search_resumes_and_processes_share_a_study(tmp_path):
@@ -89,12 +92,13 @@ def test_a_killed_search_resumes_and_processes_share_a_study(tmp_path):
     with start_search(storage, 16) as first, start_search(storage, 16) as second:
         results = [json.loads(process.communicate(timeout=240)[0]) for process in (first, second)]
     assert results[0]["study_name"] == results[1]["study_name"]
-    study = optuna.load_study(study_name=None, storage=f"sqlite:///{storage}")
-    finished = [t for t in study.trials if t.state.name in ("COMPLETE", "PRUNED")]
+    with opened_study(storage, results[0]["study_name"]) as study:
+        trials, attributes = study.trials, study.user_attrs
+    finished = [t for t in trials if t.state.name in ("COMPLETE", "PRUNED")]
     assert 16 <= len(finished) <= 20
-    assert not [t for t in study.trials if t.state.name == "RUNNING"]
-    assert study.trials[0].params in [t.params for t in finished]
-    assert study.user_attrs["skapnea_format_version"] == 1
+    assert not [t for t in trials if t.state.name == "RUNNING"]
+    assert trials[0].params in [t.params for t in finished]
+    assert attributes["skapnea_format_version"] == 1
 
 
 def test_a_trial_that_changes_the_classifier_repeats_no_signal_work(cohort, monkeypatch):
@@ -163,3 +167,18 @@ def test_a_bad_trial_is_recorded_and_a_bad_space_is_explained(cohort):
         OptunaSearch(PeopleSpy(), {"levels": LEVELS["level"]}).fit(cohort.X, cohort.y)
     with pytest.raises(ValueError, match="pass space="):
         tune(PeopleSpy(), cohort)
+
+
+def test_no_two_users_of_one_file_take_the_same_queued_trial(tmp_path):
+    def take_all(_):
+        with opened_study(tmp_path / "study.db", "shared") as study:
+            start.wait()
+            return [study.ask().number for _ in range(15)]
+
+    with opened_study(tmp_path / "study.db", "shared") as study:
+        for level in range(60):
+            study.enqueue_trial({"level": level})
+    start = threading.Barrier(4, timeout=60)
+    with ThreadPoolExecutor(4) as pool:
+        taken = [number for numbers in pool.map(take_all, range(4)) for number in numbers]
+    assert sorted(taken) == list(range(60))
