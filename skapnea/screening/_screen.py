@@ -5,6 +5,7 @@ import numpy as np
 from skapnea.core._errors import UnusableRecordingError, unknown_choice
 from skapnea.core._events import SEVERITY_FROM, severity
 from skapnea.core._recording import BEATS, Recording, format_duration
+from skapnea.core._threads import one_blas_thread
 from skapnea.core._typing import FloatArray
 from skapnea.screening._evidence import METHODS, Evidence
 from skapnea.screening._heart import (
@@ -59,7 +60,8 @@ def screen(recording: Recording, method: str | None = None) -> Screening:
         )
     if method is not None and method not in METHODS:
         raise unknown_choice("method", method, METHODS)
-    found = _usable_evidence(recording, [method] if method else list(METHODS))
+    with one_blas_thread():
+        found = _usable_evidence(recording, [method] if method else list(METHODS))
     most = max(map(_scored, found))
     found.sort(key=lambda e: (_scored(e) < most / 2, min(map(_TRUST.index, e.channels))))
     best, *others = found
