@@ -1,8 +1,12 @@
 """How time and memory grow with the number of nights, and what a second core gives."""
 
+import threading
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
 
 from benchmarks._timing import Row, seconds
 from skapnea import Recording, RhythmFeatures, screen
@@ -29,9 +33,32 @@ def held_megabytes(n_nights):
     return held / 1e6, features.nbytes / 1e6
 
 
+def evaluation_cost(data):
+    """Return the seconds that an evaluation takes, and the process's peak memory in GB.
+
+    The memory is sampled, since tracing every allocation would spoil the time.
+    """
+    done = threading.Event()
+
+    def watch():
+        peak = 0
+        while not done.wait(0.05):
+            peak = max(peak, psutil.Process().memory_info().rss)
+        return peak / 1e9
+
+    with ThreadPoolExecutor(1) as pool:
+        peak = pool.submit(watch)
+        try:
+            elapsed = seconds(lambda: evaluate("rhythm", data), 1)
+        finally:
+            done.set()
+    return elapsed, peak.result()
+
+
 def rows():
-    small, large = beats(70), beats(700)
-    few, many = (seconds(lambda data=data: evaluate("rhythm", data), 1) for data in (small, large))
+    few, few_gigabytes = evaluation_cost(beats(70))
+    large = beats(700)
+    many, many_gigabytes = evaluation_cost(large)
     yield Row(
         "`evaluate('rhythm')`, 700 simulated nights of beats",
         "70 nights",
@@ -39,6 +66,8 @@ def rows():
         f"{many / few:.1f}× the time ({many:.0f} s)",
         many / few <= 12,
     )
+    measured = f"{few_gigabytes:.1f} GB and {many_gigabytes:.1f} GB"
+    yield Row("The same, the process's peak memory, 70 and 700 nights", "", "", measured, None)
     nights = large.X.recordings
     one = seconds(lambda: list(map(screen, nights)), 1)
     start = time.perf_counter()
