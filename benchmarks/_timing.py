@@ -6,7 +6,7 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from skapnea.core._cache import clear_memory
+from skapnea.core.plumbing._cache import clear_memory
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from benchmarks._faults import FAULTS
 from skapnea import read
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp import detect_beats
-from skapnea.io._annotations import read_annotations
+from skapnea.io.wfdb._annotations import read_annotations
 
 TOLERANCE = 0.1
 Detector = Callable[[FloatArray, float], FloatArray]

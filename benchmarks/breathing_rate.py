@@ -14,7 +14,7 @@ from skapnea import Epochs, read
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._typing import FloatArray
 from skapnea.features._sswt import SSWTRidge
-from skapnea.io._annotations import read_annotations
+from skapnea.io.wfdb._annotations import read_annotations
 from skapnea.preprocessing._edr import RPeakEDR
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
 from skapnea import Epochs, UnmeasuredWarning, pipelines
-from skapnea.classifiers._smoother import NightSmoother
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.core._windows import Windows
 from skapnea.datasets import Dataset, fetch_apnea_ecg, load_slpdb
-from skapnea.dsp._rhythm import rhythm_features
-from skapnea.dsp._tachogram import tachogram
+from skapnea.detectors._smoother import NightSmoother
+from skapnea.dsp.heart._rhythm import rhythm_features
+from skapnea.dsp.heart._tachogram import tachogram
 from skapnea.preprocessing._beats import beats_of
 from skapnea.screening._model import MODEL_FILE, RhythmModel, apnea_cycles
 

@@ -15,7 +15,7 @@ from skapnea.core._errors import UnmeasuredWarning
 from skapnea.datasets import load_apnea_ecg_respiration, simulate_nights
 from skapnea.features._scht import SCHTFeatures
 from skapnea.features._sswt import SSWTRidge
-from skapnea.io._annotations import read_annotations
+from skapnea.io.wfdb._annotations import read_annotations
 from skapnea.preprocessing._edr import RPeakEDR
 
 

@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks._tables import table
 from skapnea import Epochs, Recording, Signal, UnmeasuredWarning, WaveletEntropy
-from skapnea.classifiers._adaptive_detector import default_entropy
+from skapnea.detectors._adaptive_detector import default_entropy
 from skapnea.features._amplitude import BreathingAmplitude
 
 _FS = 10.0

@@ -18,9 +18,9 @@ from sklearn.pipeline import make_pipeline, make_union
 from benchmarks.rhythm import against_rhythm
 from skapnea import BeatJitter, FeatureStep, NightSmoother, Recording, RhythmFeatures, pipelines
 from skapnea.datasets import Dataset
-from skapnea.dsp._cycles import find_cycles
 from skapnea.dsp._pooling import Pool, blur
-from skapnea.dsp._tachogram import RATE, tachogram
+from skapnea.dsp.heart._cycles import find_cycles
+from skapnea.dsp.heart._tachogram import RATE, tachogram
 
 
 class PooledSeries(FeatureStep):

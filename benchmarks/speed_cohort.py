@@ -10,8 +10,8 @@ import psutil
 
 from benchmarks._timing import Row, seconds
 from skapnea import Recording, RhythmFeatures, screen
-from skapnea.core._cache import clear_memory
-from skapnea.core._parallel import parallel_map
+from skapnea.core.plumbing._cache import clear_memory
+from skapnea.core.plumbing._parallel import parallel_map
 from skapnea.datasets import simulate_nights
 from skapnea.evaluation import evaluate
 

@@ -12,7 +12,7 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 
 from benchmarks._timing import Row, seconds
 from skapnea import Epochs, HRVBandRatio, RRIntervals, UnmeasuredWarning, pipelines
-from skapnea.core._cache import clear_memory
+from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import fetch_apnea_ecg, simulate_nights
 from skapnea.datasets._download import data_folder
 

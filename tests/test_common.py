@@ -32,9 +32,9 @@ from skapnea import (
     SignalStep,
     UnmeasuredWarning,
 )
-from skapnea.classifiers._night import NightEstimator
-from skapnea.core._cache import clear_memory
+from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import simulate_nights
+from skapnea.detectors._base import NightEstimator
 from tests.estimators import ESTIMATORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")

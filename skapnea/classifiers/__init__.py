@@ -1,1 +1,5 @@
-"""Classifiers on feature tables, and night estimators around pipelines."""
+"""Classifiers on tables of features."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

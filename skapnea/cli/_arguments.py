@@ -4,7 +4,7 @@ import argparse
 from typing import NoReturn
 
 from skapnea._version import __version__
-from skapnea.core._text import DISCLAIMER
+from skapnea.core.plumbing._text import DISCLAIMER
 
 
 class _Parser(argparse.ArgumentParser):

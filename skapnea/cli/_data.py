@@ -6,7 +6,7 @@ from skapnea.cli._reading import reading_options
 from skapnea.datasets._dataset import Dataset
 from skapnea.datasets._folder import load_folder
 from skapnea.datasets._open import apnea_ecg_home
-from skapnea.datasets._simulate import simulate_nights
+from skapnea.datasets.simulator._simulate import simulate_nights
 
 _SIMULATED_SECONDS = 3 * 3600.0
 

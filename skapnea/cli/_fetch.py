@@ -2,7 +2,7 @@
 
 import argparse
 
-from skapnea.core._json import dumps
+from skapnea.core.plumbing._json import dumps
 from skapnea.datasets._apnea_ecg import fetch_apnea_ecg
 from skapnea.datasets._download import data_folder
 from skapnea.datasets._slpdb import load_slpdb

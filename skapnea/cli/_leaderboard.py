@@ -13,10 +13,10 @@ from sklearn.base import BaseEstimator
 from skapnea.cli._data import data_source
 from skapnea.cli._output import complain, print_table
 from skapnea.cli._workers import workers
-from skapnea.core._json import dumps
-from skapnea.evaluation._board_files import board_json, save_leaderboard, writer_for
-from skapnea.evaluation._board_text import HEADER, footnotes, tables
-from skapnea.evaluation._leaderboard import leaderboard
+from skapnea.core.plumbing._json import dumps
+from skapnea.evaluation.board._files import board_json, save_leaderboard, writer_for
+from skapnea.evaluation.board._leaderboard import leaderboard
+from skapnea.evaluation.board._text import HEADER, footnotes, tables
 from skapnea.pipelines._registry import names, recipe
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-from skapnea.core._text import printable
+from skapnea.core.plumbing._text import printable
 
 
 def complain(message: str) -> None:

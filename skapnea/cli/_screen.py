@@ -8,10 +8,10 @@ from typing import Any
 from skapnea.cli._output import complain, print_table
 from skapnea.cli._reading import reading_options
 from skapnea.cli._workers import workers
-from skapnea.core._files import write_text
-from skapnea.core._json import dumps
 from skapnea.core._recording import Recording
-from skapnea.core._text import DISCLAIMER, csv_text
+from skapnea.core.plumbing._files import write_text
+from skapnea.core.plumbing._json import dumps
+from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 from skapnea.screening._batch import Job, Outcome, Writer, check_outputs, output_paths, run_job
 from skapnea.screening._export import FORMAT, encoder_for
 from skapnea.screening._result import Screening, ahi_text
@@ -69,8 +69,8 @@ def _export(result: Screening, _recording: Recording, path: Path) -> None:
 
 
 def _run_all(jobs: list[Job], n_jobs: int | None) -> list[Outcome]:
-    from skapnea.core._parallel import parallel_map
-    from skapnea.core._progress import progress_bar
+    from skapnea.core.plumbing._parallel import parallel_map
+    from skapnea.core.plumbing._progress import progress_bar
 
     outcomes = []
     with progress_bar("Screening", len(jobs)) as advance:

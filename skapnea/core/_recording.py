@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skapnea.core._digest import array_digest, combine
 from skapnea.core._errors import MissingChannelError
 from skapnea.core._signal import Signal, check_positive
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._digest import array_digest, combine
 
 # The name under which a step asks for the beat times, beside the names of channels.
 BEATS = "beats"

@@ -7,9 +7,9 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skapnea.core._cache import loaded_samples
-from skapnea.core._digest import array_digest, combine
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._cache import loaded_samples
+from skapnea.core.plumbing._digest import array_digest, combine
 
 
 class SampleSource(Protocol):

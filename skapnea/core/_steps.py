@@ -18,14 +18,14 @@ from sklearn.utils._param_validation import Interval, validate_parameter_constra
 from sklearn.utils.validation import validate_data
 
 from skapnea.core._arrays import epochs_from_array
-from skapnea.core._cache import cached
-from skapnea.core._digest import combine, source_digest
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._cache import cached
+from skapnea.core.plumbing._digest import combine, source_digest
 
 # Entries for `_parameter_constraints`.
 POSITIVE = Interval(Real, 0, None, closed="neither")

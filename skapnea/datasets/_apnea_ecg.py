@@ -14,7 +14,7 @@ from skapnea.core._signal import Signal
 from skapnea.core._typing import BoolArray, FloatArray, PathLike
 from skapnea.datasets._dataset import SUBSETS, Dataset
 from skapnea.datasets._download import data_folder, ensure_files
-from skapnea.io._annotations import read_annotations
+from skapnea.io.wfdb._annotations import read_annotations
 
 NAME = "Apnea-ECG"
 RESPIRATION_NAME = "Apnea-ECG respiration"

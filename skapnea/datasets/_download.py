@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pooch
 
-from skapnea.core._progress import progress_bar
 from skapnea.core._typing import PathLike
+from skapnea.core.plumbing._progress import progress_bar
 
 DATA_VARIABLE = "SKAPNEA_DATA"
 MIRROR_VARIABLE = "SKAPNEA_MIRROR"

@@ -17,15 +17,15 @@ from skapnea.core._recording import Recording
 from skapnea.core._signal import check_positive
 from skapnea.core._typing import FloatArray, PathLike
 from skapnea.datasets._dataset import Dataset
-from skapnea.io._edf import read_edf
-from skapnea.io._edf_header import SUFFIXES as EDF_SUFFIXES
-from skapnea.io._event_kinds import OTHER, event_kind
-from skapnea.io._event_lists import LABEL_TIMES, Night, breathing_events
-from skapnea.io._labels import read_scoring
 from skapnea.io._limits import ReadError, listing, refusal
 from skapnea.io._options import Options
 from skapnea.io._read import check_file, named_errors, read_with
-from skapnea.io._subjects import Entry, read_subjects
+from skapnea.io.edf._header import SUFFIXES as EDF_SUFFIXES
+from skapnea.io.edf._recording import read_edf
+from skapnea.io.scorings._event_kinds import OTHER, event_kind
+from skapnea.io.scorings._event_lists import LABEL_TIMES, Night, breathing_events
+from skapnea.io.scorings._labels import read_scoring
+from skapnea.io.scorings._subjects import Entry, read_subjects
 
 _TEXT = (".csv", ".tsv", ".txt")
 _SCORING = re.compile(

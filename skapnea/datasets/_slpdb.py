@@ -8,7 +8,7 @@ from skapnea.core._recording import Recording
 from skapnea.core._typing import FloatArray, PathLike
 from skapnea.datasets._dataset import Dataset
 from skapnea.datasets._download import data_folder, ensure_files
-from skapnea.io._annotations import read_annotations
+from skapnea.io.wfdb._annotations import read_annotations
 
 _FS = 250.0
 _NOTE_SECONDS = 30.0

@@ -1,5 +1,5 @@
-from ._beats import detect_beats as detect_beats
-from ._pulses import detect_pulses as detect_pulses
-from ._quality import signal_quality as signal_quality
-from ._scht import ischt as ischt
-from ._scht import scht as scht
+from .heart._beats import detect_beats as detect_beats
+from .heart._pulses import detect_pulses as detect_pulses
+from .heart._quality import signal_quality as signal_quality
+from .transforms._scht import ischt as ischt
+from .transforms._scht import scht as scht

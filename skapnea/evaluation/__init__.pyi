@@ -1,12 +1,12 @@
-from ._board_files import load_leaderboard as load_leaderboard
-from ._board_files import save_leaderboard as save_leaderboard
 from ._compare import Comparison as Comparison
 from ._compare import compare as compare
 from ._evaluate import evaluate as evaluate
 from ._events import event_count_accuracy as event_count_accuracy
 from ._events import event_scores as event_scores
 from ._events import match_events as match_events
-from ._leaderboard import leaderboard as leaderboard
 from ._result import Evaluation as Evaluation
-from ._tune import OptunaSearch as OptunaSearch
-from ._tune import tune as tune
+from .board._files import load_leaderboard as load_leaderboard
+from .board._files import save_leaderboard as save_leaderboard
+from .board._leaderboard import leaderboard as leaderboard
+from .search._tune import OptunaSearch as OptunaSearch
+from .search._tune import tune as tune

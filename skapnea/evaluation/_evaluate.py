@@ -11,15 +11,15 @@ from sklearn.base import BaseEstimator
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
-from skapnea.core._json import versions
-from skapnea.core._parallel import parallel_map
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core.plumbing._json import versions
+from skapnea.core.plumbing._parallel import parallel_map
 from skapnea.datasets._dataset import Dataset
-from skapnea.evaluation._groups import fit_with_people
 from skapnea.evaluation._protocols import CROSS_DATABASE, splits
 from skapnea.evaluation._records import learn_screen_cut, record_table
 from skapnea.evaluation._result import Evaluation
 from skapnea.evaluation._scores import score_table
+from skapnea.model_selection._groups import fit_with_people
 from skapnea.pipelines._registry import as_estimator
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import joblib
 
-from skapnea.core._digest import array_digest, combine, file_digest, source_digest
 from skapnea.core._epochs import Epochs
 from skapnea.core._typing import IntArray
+from skapnea.core.plumbing._digest import array_digest, combine, file_digest, source_digest
 
 
 def rows_digest(X: Epochs, y: IntArray) -> str:

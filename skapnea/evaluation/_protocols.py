@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.model_selection import KFold
 
-from skapnea.classifiers._subject_search import Split, group_folds
 from skapnea.core._errors import unknown_choice
 from skapnea.datasets._dataset import Dataset
+from skapnea.model_selection._subject_search import Split, group_folds
 
 PROTOCOLS = {
     "subject": "folds by person on the learning set",

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from skapnea.core._files import write_text
-from skapnea.core._json import document, dumps, load_document
 from skapnea.core._recording import html_summary
 from skapnea.core._typing import PathLike
+from skapnea.core.plumbing._files import write_text
+from skapnea.core.plumbing._json import document, dumps, load_document
 from skapnea.evaluation._protocols import PROTOCOLS
 
 _FORMAT_VERSION = 1

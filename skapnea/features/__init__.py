@@ -1,1 +1,5 @@
 """Feature steps: each turns rows into a table of numbers."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,8 +7,8 @@ from skapnea.core._recording import Recording
 from skapnea.core._steps import POSITIVE, FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._amplitude import breathing_amplitude
-from skapnea.dsp._breathing import Trace
+from skapnea.dsp.breathing._amplitude import breathing_amplitude
+from skapnea.dsp.breathing._band import Trace
 from skapnea.features._statistics import check_statistics
 
 

@@ -11,8 +11,8 @@ from skapnea.core._recording import Recording
 from skapnea.core._steps import NON_NEGATIVE, POSITIVE, FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._hrv_bands import centred, fft_bands, soft_decision_bands
 from skapnea.dsp._resample import resample
+from skapnea.dsp.transforms._hrv_bands import centred, fft_bands, soft_decision_bands
 
 _RATE = 1.0
 _BANDS = ("vlf", "lf", "hf")

@@ -12,8 +12,8 @@ from skapnea.core._recording import Recording
 from skapnea.core._steps import NON_NEGATIVE, POSITIVE, FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._breathing import Trace
-from skapnea.dsp._entropy import wavelet_entropy
+from skapnea.dsp.breathing._band import Trace
+from skapnea.dsp.transforms._entropy import wavelet_entropy
 from skapnea.features._statistics import check_statistics
 
 

@@ -13,8 +13,8 @@ from skapnea.core._recording import Recording
 from skapnea.core._steps import POSITIVE, FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._breathing import Trace
-from skapnea.dsp._haar import principal_axes, relative_band_energy
+from skapnea.dsp.breathing._band import Trace
+from skapnea.dsp.transforms._haar import principal_axes, relative_band_energy
 from skapnea.features._statistics import check_statistics
 
 _COUNT = Interval(Integral, 1, None, closed="left")

@@ -11,8 +11,8 @@ from skapnea.core._recording import Recording
 from skapnea.core._steps import POSITIVE, FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._rhythm import GROUPS, MIN_COVERAGE, SCALES, feature_names, rhythm_features
-from skapnea.dsp._tachogram import TOLERANCE, tachogram
+from skapnea.dsp.heart._rhythm import GROUPS, MIN_COVERAGE, SCALES, feature_names, rhythm_features
+from skapnea.dsp.heart._tachogram import TOLERANCE, tachogram
 from skapnea.preprocessing._beats import beat_inputs, beats_of
 
 

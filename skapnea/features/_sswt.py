@@ -13,10 +13,10 @@ from skapnea.core._recording import Recording
 from skapnea.core._steps import FRACTION, NON_NEGATIVE, POSITIVE, FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._breathing_ridge import follow_breathing, standardised
 from skapnea.dsp._resample import resample
 from skapnea.dsp._series import without_flat_stretches
-from skapnea.dsp._sswt import Spectrum, Squeezer
+from skapnea.dsp.transforms._breathing_ridge import follow_breathing, standardised
+from skapnea.dsp.transforms._sswt import Spectrum, Squeezer
 
 # The paper's sampling rate, and the top of the analysis, in hertz.
 _RATE, _HIGHEST = 4.0, 1.0

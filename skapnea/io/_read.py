@@ -8,20 +8,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from skapnea.core._cache import loaded_samples
 from skapnea.core._errors import SkapneaWarning
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import PathLike
+from skapnea.core.plumbing._cache import loaded_samples
 from skapnea.io._contents import Channel, Contents
-from skapnea.io._edf import read_edf
-from skapnea.io._edf_header import is_edf
 from skapnea.io._limits import check_channel, listing, option, refusal
 from skapnea.io._options import Options
 from skapnea.io._roles import ROLES, assign_roles, presumed_role
-from skapnea.io._text import read_text
-from skapnea.io._wfdb import header_of, is_annotation_file, read_beats, read_wfdb
+from skapnea.io.edf._header import is_edf
+from skapnea.io.edf._recording import read_edf
+from skapnea.io.text._recording import read_text
+from skapnea.io.wfdb._record import header_of, is_annotation_file, read_beats, read_wfdb
 
 # A channel keeps its label as its name unless a step would mistake it for one of these.
 _RESERVED = frozenset({*ROLES, "rr", "edr", "breathing", "beats"})

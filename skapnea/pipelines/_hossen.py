@@ -7,13 +7,13 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import FeatureUnion
 
-from skapnea.classifiers._rebalance import METHODS, Rebalancer
 from skapnea.classifiers._threshold import ThresholdClassifier
 from skapnea.core._recording import BEATS
 from skapnea.features._band_ratio import HRVBandRatio
 from skapnea.pipelines._recipe import Recipe, SearchSpace
 from skapnea.pipelines._svm import SVM_SPACE, svm_pipeline
 from skapnea.preprocessing._rr import RRIntervals
+from skapnea.sampling._rebalance import METHODS, Rebalancer
 
 INTERVAL_SPACE: SearchSpace = {"rr__tolerance": FloatDistribution(0.1, 0.5, step=0.05)}
 _RATIO_SPACE: SearchSpace = {

@@ -2,8 +2,8 @@
 
 from optuna.distributions import CategoricalDistribution
 
-from skapnea.classifiers._subject_search import SubjectSearchCV
 from skapnea.features._scht import SCHTFeatures
+from skapnea.model_selection._subject_search import SubjectSearchCV
 from skapnea.pipelines._recipe import Recipe, SearchSpace
 from skapnea.pipelines._svm import SVM_SPACE, svm_pipeline
 

@@ -3,8 +3,8 @@
 from imblearn.pipeline import Pipeline
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from skapnea.classifiers._adaptive_detector import AdaptiveThresholdDetector, default_entropy
 from skapnea.core._recording import BEATS
+from skapnea.detectors._adaptive_detector import AdaptiveThresholdDetector, default_entropy
 from skapnea.features._amplitude import BreathingAmplitude
 from skapnea.features._entropy import WaveletEntropy
 from skapnea.pipelines._hossen import INTERVAL_SPACE

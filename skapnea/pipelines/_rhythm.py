@@ -9,14 +9,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skapnea.classifiers._jitter import BeatJitter
-from skapnea.classifiers._rebalance import METHODS, Rebalancer
-from skapnea.classifiers._smoother import NightSmoother
+from skapnea.detectors._smoother import NightSmoother
 from skapnea.features._rhythm import RhythmFeatures
 from skapnea.features._scht import SCHTFeatures
 from skapnea.features._sswt import SSWTRidge
 from skapnea.pipelines._recipe import Recipe, SearchSpace
 from skapnea.preprocessing._edr import RPeakEDR
+from skapnea.sampling._jitter import BeatJitter
+from skapnea.sampling._rebalance import METHODS, Rebalancer
 
 # In standard deviations. A linear model would follow one wild feature without limit.
 _CLIP = 4.0

@@ -4,8 +4,8 @@ from imblearn.pipeline import Pipeline
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from skapnea.classifiers._competitive import CompetitiveNetwork
-from skapnea.classifiers._window_detector import WindowDetector
 from skapnea.core._recording import BEATS
+from skapnea.detectors._window_detector import WindowDetector
 from skapnea.features._haar import HaarEnergyPCA
 from skapnea.pipelines._hossen import INTERVAL_SPACE
 from skapnea.pipelines._recipe import Recipe, SearchSpace

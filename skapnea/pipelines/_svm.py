@@ -8,8 +8,8 @@ from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from skapnea.classifiers._rebalance import METHODS, Rebalancer
 from skapnea.pipelines._recipe import SearchSpace
+from skapnea.sampling._rebalance import METHODS, Rebalancer
 
 
 def svm_pipeline(*steps: tuple[str, BaseEstimator]) -> Pipeline:

@@ -6,12 +6,12 @@ from matplotlib.ticker import NullFormatter
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skapnea.classifiers._adaptive_detector import AdaptiveThresholdDetector
 from skapnea.core._epochs import Epochs
 from skapnea.core._recording import Recording
 from skapnea.datasets._dataset import Dataset
-from skapnea.dsp._beat_spectra import beat_bounds
-from skapnea.dsp._scht import scht
+from skapnea.detectors._adaptive_detector import AdaptiveThresholdDetector
+from skapnea.dsp.heart._beat_spectra import beat_bounds
+from skapnea.dsp.transforms._scht import scht
 from skapnea.features._haar import HaarEnergyPCA
 from skapnea.features._sswt import RidgeAnalysis
 from skapnea.plotting._style import (

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from skapnea.core._events import Events
-from skapnea.core._text import printable
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._text import printable
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"

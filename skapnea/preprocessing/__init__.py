@@ -1,1 +1,5 @@
 """Signal steps: each adds one channel to every recording."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from skapnea import dsp
-from skapnea.core._cache import cached
-from skapnea.core._digest import combine, package_digest
 from skapnea.core._recording import BEATS, Recording
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._cache import cached
+from skapnea.core.plumbing._digest import combine, package_digest
 
 
 def beat_inputs(recording: Recording, channel: str) -> Sequence[str]:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from skapnea.core._recording import Recording
 from skapnea.core._steps import POSITIVE, SignalStep
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._breathing import Trace, filter_breathing
+from skapnea.dsp.breathing._band import Trace, filter_breathing
 
 
 class BreathingFilter(SignalStep):

@@ -8,7 +8,7 @@ from sklearn.utils._param_validation import StrOptions
 from skapnea.core._recording import BEATS, Recording
 from skapnea.core._steps import POSITIVE, SignalStep
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._edr import beat_sizes, evenly_sampled
+from skapnea.dsp.heart._edr import beat_sizes, evenly_sampled
 from skapnea.preprocessing._beats import beats_of
 
 

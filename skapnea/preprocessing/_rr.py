@@ -10,7 +10,7 @@ from sklearn.utils._param_validation import Interval
 from skapnea.core._recording import Recording
 from skapnea.core._steps import POSITIVE, SignalStep
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._intervals import interpolate_beats, normal_intervals
+from skapnea.dsp.heart._intervals import interpolate_beats, normal_intervals
 from skapnea.preprocessing._beats import beat_inputs, beats_of
 
 

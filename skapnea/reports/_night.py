@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from skapnea._version import __version__
 from skapnea.core._events import SEVERITY_FROM, severity
-from skapnea.core._files import write_text
 from skapnea.core._recording import Recording, format_duration
-from skapnea.core._text import DISCLAIMER
 from skapnea.core._typing import PathLike
+from skapnea.core.plumbing._files import write_text
+from skapnea.core.plumbing._text import DISCLAIMER
 from skapnea.plotting._close_up import close_up_channels, plot_close_up
 from skapnea.plotting._night import plot_night
 from skapnea.screening._result import Screening, ahi_text

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from skapnea.classifiers._event_kinds import BELTS, strongest
 from skapnea.core._errors import MissingChannelError
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._amplitude import surrounding_level
-from skapnea.dsp._breathing import LONGEST_EVENT
-from skapnea.dsp._breathing_quality import usable_amplitude
-from skapnea.dsp._episodes import event_kinds, fall_score, pooled, sustained
+from skapnea.detectors._event_kinds import BELTS, strongest
+from skapnea.dsp.breathing._amplitude import surrounding_level
+from skapnea.dsp.breathing._band import LONGEST_EVENT
+from skapnea.dsp.breathing._episodes import event_kinds, fall_score, pooled, sustained
+from skapnea.dsp.breathing._quality import usable_amplitude
 from skapnea.screening._evidence import METHODS, Evidence
 from skapnea.screening._seconds import fitted_to, minute_probability
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import Events
-from skapnea.core._files import atomic_path
-from skapnea.core._json import dumps
-from skapnea.core._text import DISCLAIMER, csv_text
 from skapnea.core._typing import PathLike
+from skapnea.core.plumbing._files import atomic_path
+from skapnea.core.plumbing._json import dumps
+from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 from skapnea.screening._result import FORMAT_VERSION, Screening, ahi_text
 
 # Every export has this near its start, followed by the format's version.

@@ -22,7 +22,7 @@ def heart_sources(recording: Recording) -> list[str]:
     sources = [BEATS] if recording.beats is not None else []
     for role in ("ecg", "ppg"):
         if role in recording.signals:
-            from skapnea.dsp._beat_ratings import SENSORS
+            from skapnea.dsp.heart._beat_ratings import SENSORS
 
             sources += [role] if recording.signals[role].fs >= SENSORS[role].lowest_fs else []
     return sources
@@ -33,7 +33,7 @@ def heart_evidence(recording: Recording, source: str) -> Evidence:
     beats = beat_times(recording, source)
     if source == BEATS:
         return dataclasses.replace(rhythm_evidence(beats, recording.duration), channels=(BEATS,))
-    from skapnea.dsp._quality import USABLE_QUALITY, signal_quality
+    from skapnea.dsp.heart._quality import USABLE_QUALITY, signal_quality
 
     signal = recording.signals[source]
     rated = signal_quality(signal.samples, signal.fs, beats, "ppg" if source == "ppg" else "ecg")

@@ -10,15 +10,15 @@ from typing import Self
 import numpy as np
 
 from skapnea.core._events import Events
-from skapnea.core._files import write_text
 from skapnea.core._recording import BEATS
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core._windows import Windows
-from skapnea.dsp._cycles import find_cycles
+from skapnea.core.plumbing._files import write_text
 from skapnea.dsp._pooling import smooth_scores
-from skapnea.dsp._rhythm import feature_names, rhythm_features, window_coverage
-from skapnea.dsp._sinus import abnormal_rhythm
-from skapnea.dsp._tachogram import Tachogram, tachogram
+from skapnea.dsp.heart._cycles import find_cycles
+from skapnea.dsp.heart._rhythm import feature_names, rhythm_features, window_coverage
+from skapnea.dsp.heart._sinus import abnormal_rhythm
+from skapnea.dsp.heart._tachogram import Tachogram, tachogram
 from skapnea.screening._evidence import Evidence
 
 MODEL_FILE = Path(__file__).with_name("rhythm.json")

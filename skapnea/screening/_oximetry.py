@@ -4,7 +4,7 @@ import numpy as np
 
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
-from skapnea.dsp._oximetry import ROUNDING, clean_saturation, desaturations
+from skapnea.dsp.breathing._oximetry import ROUNDING, clean_saturation, desaturations
 from skapnea.screening._evidence import Evidence
 from skapnea.screening._seconds import fitted_to, minute_probability
 

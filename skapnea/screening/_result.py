@@ -7,10 +7,10 @@ import numpy as np
 
 from skapnea._version import __version__
 from skapnea.core._events import Events, severity
-from skapnea.core._json import document, load_document
 from skapnea.core._recording import format_duration, html_summary
-from skapnea.core._text import DISCLAIMER, printable
 from skapnea.core._typing import FloatArray, PathLike, StrArray
+from skapnea.core.plumbing._json import document, load_document
+from skapnea.core.plumbing._text import DISCLAIMER, printable
 
 if TYPE_CHECKING:
     import pandas as pd

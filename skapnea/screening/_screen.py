@@ -5,8 +5,8 @@ import numpy as np
 from skapnea.core._errors import UnusableRecordingError, unknown_choice
 from skapnea.core._events import SEVERITY_FROM, severity
 from skapnea.core._recording import BEATS, Recording, format_duration
-from skapnea.core._threads import one_blas_thread
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._threads import one_blas_thread
 from skapnea.screening._evidence import METHODS, Evidence
 from skapnea.screening._heart import (
     beat_times,
@@ -145,7 +145,7 @@ def _lowest_saturation(recording: Recording, n_minutes: int) -> FloatArray:
     if "spo2" not in recording.signals:
         return np.full(n_minutes, np.nan)
     from skapnea.core._windows import Windows
-    from skapnea.dsp._oximetry import clean_saturation
+    from skapnea.dsp.breathing._oximetry import clean_saturation
 
     signal = recording.signals["spo2"]
     minutes = Windows(60.0 * np.arange(n_minutes, dtype=np.float64), 60.0)

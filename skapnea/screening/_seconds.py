@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._episodes import row_scores
+from skapnea.dsp.breathing._episodes import row_scores
 
 # The seconds of a minute that events must fill.
 _MIN_OVERLAP = 5.0

@@ -14,7 +14,7 @@ from skapnea.dsp._series import (
     running_quantile,
     taps_for_steps,
 )
-from skapnea.dsp._shapes import waveforms
+from skapnea.dsp.heart._shapes import waveforms
 
 
 @given(

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import periodogram
 
 from skapnea import Epochs, HRVBandRatio, MissingChannelError, Recording, Signal, pipelines
-from skapnea.dsp._hrv_bands import soft_decision_shares
+from skapnea.dsp.transforms._hrv_bands import soft_decision_shares
 
 SECONDS = np.arange(2048)
 

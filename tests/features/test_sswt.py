@@ -4,7 +4,7 @@ import pytest
 from benchmarks import breathing_rate
 from skapnea import Epochs, Recording, Signal
 from skapnea.core._errors import UnmeasuredWarning
-from skapnea.dsp import _breathing_ridge
+from skapnea.dsp.transforms import _breathing_ridge
 from skapnea.features._sswt import SSWTRidge
 
 TIMES = np.arange(3600) / 4

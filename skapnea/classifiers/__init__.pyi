@@ -1,0 +1,2 @@
+from ._competitive import CompetitiveNetwork as CompetitiveNetwork
+from ._threshold import ThresholdClassifier as ThresholdClassifier

@@ -1,0 +1,1 @@
+"""Seeded nights with known events."""

@@ -1,0 +1,100 @@
+"""Qi's detector: one measure against a threshold that follows the night."""
+
+from numbers import Real
+from typing import Any, ClassVar
+
+from sklearn.base import clone
+from sklearn.utils._param_validation import Interval, StrOptions
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._steps import FRACTION, POSITIVE, FeatureStep
+from skapnea.core._typing import FloatArray, IntArray
+from skapnea.detectors._event_detector import EventDetector
+from skapnea.dsp.breathing._amplitude import surrounding_level
+from skapnea.features._entropy import WaveletEntropy
+
+
+def default_entropy() -> WaveletEntropy:
+    """Return the measure that the detector's default margin is meant for."""
+    return WaveletEntropy(level=None, baseline=10.0, noise_floor=0.3, statistics=("mean",))
+
+
+class AdaptiveThresholdDetector(EventDetector):
+    """Find events where a measure stays beyond its own recent level, and roll them up to rows.
+
+    With its defaults this follows Qi et al.: wavelet entropy above an adaptive threshold for 10 s
+    is an event, and five events an hour make a whole night (``Epochs(duration=None)``) apnea. A
+    shorter row is apnea if events fill enough of it. Labels are ignored.
+
+    Parameters
+    ----------
+    features : FeatureStep, default=None
+        Its first column, on one-second rows, is the measure. By default
+        ``WaveletEntropy(level=None, baseline=10.0, noise_floor=0.3, statistics=("mean",))``.
+    direction : {"above", "below"}, default="above"
+        The side of the threshold on which apnea lies.
+    margin : float, default=0.35
+        How far the threshold lies from the level of breathing, in the measure's unit.
+    reference : float, default=120.0
+        Seconds on each side in which that level is measured; more than the longest event.
+    quantile : float, default=0.2
+        The share of those seconds that lie on the breathing side of the level. Of the two sides'
+        levels, the one nearer to apnea counts.
+    min_duration : float, default=10.0
+        The shortest event, in seconds.
+    padding : float, default=1.0
+        Seconds added to each end of a run, since a window is quiet only when clear of any breath.
+    min_overlap : float, default=5.0
+        The seconds of a row that events must fill, or half of a row too short for that.
+
+    Attributes
+    ----------
+    features_ : FeatureStep
+        The fitted step.
+    classes_ : ndarray of shape (2,)
+        The labels; the second is apnea.
+
+    Notes
+    -----
+    The paper only cites its threshold rule, so this one is skapnea's. The default noise floor is a
+    departure too; see :class:`WaveletEntropy`.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **EventDetector._parameter_constraints,
+        "direction": [StrOptions({"above", "below"})],
+        "margin": [Interval(Real, None, None, closed="neither")],
+        "reference": [POSITIVE],
+        "quantile": [FRACTION],
+    }
+
+    def __init__(
+        self,
+        features: FeatureStep | None = None,
+        *,
+        direction: str = "above",
+        margin: float = 0.35,
+        reference: float = 120.0,
+        quantile: float = 0.2,
+        min_duration: float = 10.0,
+        padding: float = 1.0,
+        min_overlap: float = 5.0,
+    ) -> None:
+        self.features = features
+        self.direction = direction
+        self.margin = margin
+        self.reference = reference
+        self.quantile = quantile
+        self.min_duration = min_duration
+        self.padding = padding
+        self.min_overlap = min_overlap
+
+    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+        step = default_entropy() if self.features is None else clone(self.features)
+        self.features_ = step.fit(X)
+
+    def _score_seconds(self, seconds: Epochs) -> FloatArray:
+        measure = self.features_._features(seconds)[:, 0]
+        breathing = -measure if self.direction == "above" else measure
+        level = surrounding_level(breathing, self.reference, 1.0 - self.quantile)
+        return level - breathing - self.margin

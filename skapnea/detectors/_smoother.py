@@ -1,0 +1,157 @@
+"""Calibrated probabilities from scores that are smoothed along the night."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import expit, logit
+from sklearn.base import BaseEstimator, clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils._param_validation import HasMethods, Interval
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._errors import UnmeasuredWarning
+from skapnea.core._steps import NON_NEGATIVE
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
+from skapnea.detectors._base import NightEstimator
+from skapnea.dsp._pooling import smooth_scores
+from skapnea.model_selection._subject_search import spread_rows
+
+# With fewer people, a calibration learns who they are rather than how far to trust a score.
+_MIN_PEOPLE_TO_CALIBRATE = 8
+_SUREST = 1e-6
+
+
+class NightSmoother(NightEstimator):
+    """Smooth a classifier's scores along each night, and calibrate them on people it did not see.
+
+    Apneas come in trains, so a minute's neighbours say much about it. The classifier scores every
+    window of a row's recording, whichever rows were asked for, and the scores are averaged over
+    time. No label outside the training rows is used.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A classifier that takes Epochs, with ``decision_function`` or ``predict_proba``. It must
+        score every window, so give it an imputer if its features can be NaN.
+    smoothing : float, default=60.0
+        Standard deviation of the Gaussian average, in seconds; 0 turns it off.
+    threshold : float, default=0.5
+        A row is apnea if its probability is above this.
+    rows_per_person : int or None, default=500
+        A person with more training rows is thinned evenly to this many, so that someone who slept
+        three nights does not count three times. None keeps all.
+    n_folds : int or None, default=3
+        The folds by person whose held-out scores fit a logistic calibration. With None, or fewer
+        than eight people, the scores are taken for log-odds as they are.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted classifier.
+    slope_, intercept_ : float
+        The calibration, from a smoothed score to log-odds.
+    classes_ : ndarray of shape (2,)
+        The labels.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "estimator": [
+            HasMethods(["fit", "decision_function"]),
+            HasMethods(["fit", "predict_proba"]),
+        ],
+        "smoothing": [NON_NEGATIVE],
+        "threshold": [Interval(Real, 0, 1, closed="neither")],
+        "rows_per_person": [Interval(Integral, 1, None, closed="left"), None],
+        "n_folds": [Interval(Integral, 2, None, closed="left"), None],
+    }
+
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        *,
+        smoothing: float = 60.0,
+        threshold: float = 0.5,
+        rows_per_person: int | None = 500,
+        n_folds: int | None = 3,
+    ) -> None:
+        self.estimator = estimator
+        self.smoothing = smoothing
+        self.threshold = threshold
+        self.rows_per_person = rows_per_person
+        self.n_folds = n_folds
+
+    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+        labels = np.asarray(y)
+        if not labels.any() or labels.all():
+            raise ValueError("The training rows are all of one class; add nights with the other.")
+        rows = self._thinned(X, labels)
+        X, labels = X[rows], labels[rows]
+        self.estimator_ = clone(self.estimator).fit(X, labels)
+        with warnings.catch_warnings():
+            # The fit above has already warned of these recordings.
+            warnings.simplefilter("ignore", UnmeasuredWarning)
+            self.slope_, self.intercept_ = self._calibration(X, labels)
+
+    def _thinned(self, X: Epochs, y: IntArray) -> IntArray:
+        _, person, counts = np.unique(X.subjects, return_inverse=True, return_counts=True)
+        kept = np.zeros(len(X), dtype=bool)
+        for rows in np.split(np.argsort(person, kind="stable"), np.cumsum(counts)[:-1]):
+            kept[rows[spread_rows(len(rows), self.rows_per_person or len(rows))]] = True
+        # A class so rare that thinning would lose it keeps all its rows.
+        return np.flatnonzero(kept | ~np.isin(y, y[kept]))
+
+    def _calibration(self, X: Epochs, y: IntArray) -> tuple[float, float]:
+        _, first, person = np.unique(X.subjects, return_index=True, return_inverse=True)
+        if self.n_folds is None or len(first) < _MIN_PEOPLE_TO_CALIBRATE:
+            return 1.0, 0.0
+        # Dealing people out by their share of apnea makes the folds alike, and ignores names.
+        order = np.lexsort([first, np.bincount(person, y) / np.bincount(person)])
+        fold = (np.argsort(order) % self.n_folds)[person]
+        scores = np.empty(len(y))
+        for held_out in (fold == k for k in np.unique(fold)):
+            if not np.ptp(y[~held_out]):
+                return 1.0, 0.0
+            model = clone(self.estimator).fit(X[~held_out], y[~held_out])
+            scores[held_out] = self._smoothed(model, X[held_out])
+        line = LogisticRegression(tol=1e-8).fit(scores[:, None], y)
+        slope, intercept = float(line.coef_[0, 0]), float(line.intercept_[0])
+        # Folds that rank worse than chance give no reason to turn the classifier upside down.
+        return (slope, intercept) if slope > 0 else (1.0, 0.0)
+
+    def _smoothed(self, model: BaseEstimator, X: Epochs) -> FloatArray:
+        if not len(X):
+            raise ValueError("There are no rows to predict; give recordings of at least one row.")
+        whole = Epochs(X.recordings, X.duration, X.step)
+        if hasattr(model, "decision_function"):
+            raw = np.ravel(model.decision_function(whole))
+        else:
+            raw = logit(np.clip(model.predict_proba(whole)[:, 1], _SUREST, 1 - _SUREST))
+        starts = whole.starts
+        nights = {recording.name: rows for recording, rows, _ in whole._by_night()}
+        scores = np.empty(len(X))
+        for recording, rows, windows in X._by_night():
+            night = nights[recording.name]
+            scores[rows] = smooth_scores(raw[night], starts[night], self.smoothing)[windows]
+        return scores
+
+    def predict_proba(self, X: Epochs) -> FloatArray:
+        """Estimate each row's probability of apnea.
+
+        Parameters
+        ----------
+        X : Epochs
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            The probabilities of no apnea and of apnea.
+        """
+        self._check_fitted(X)
+        apnea = expit(self.slope_ * self._smoothed(self.estimator_, X) + self.intercept_)
+        return np.column_stack([1 - apnea, apnea])
+
+    def _predict(self, X: Epochs) -> BoolArray:
+        return self.predict_proba(X)[:, 1] > self.threshold

@@ -1,0 +1,1 @@
+"""The depth of breathing, its episodes, and oximetry."""

@@ -1,0 +1,1 @@
+"""Beats, their intervals, the rhythm, and the breathing that shows in them."""

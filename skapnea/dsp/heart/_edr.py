@@ -1,0 +1,66 @@
+"""Breathing as it shows in the size of each heartbeat."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from skapnea.dsp._series import Floats, bell_difference, correlate, running_median, taps_for_steps
+from skapnea.dsp.heart._beat_ratings import Piece, beats_by_piece, rate_beats, typical
+from skapnea.dsp.heart._pulses import pulse_slope
+from skapnea.dsp.heart._shapes import waveforms
+
+# A beat that comes before this share of the usual interval is taken to be ectopic.
+_PREMATURE = 0.85
+# In median absolute deviations. It is wide because the breaths that end an apnea are deep.
+_OUTLIER = 10.0
+_FEWEST_BEATS = 5
+# A spline may swing wide across a hole longer than this, in seconds, so a straight line is used.
+_LONGEST_SPLINE = 3.0
+
+
+def beat_sizes(
+    signal: Floats, fs: float, beats: Floats, kind: str, measure: str
+) -> tuple[Floats, Floats]:
+    """Return the times of the normal beats, and the ``"height"`` or ``"area"`` of each.
+
+    Sizes are relative to their median. Beats that are premature, oddly shaped or oddly sized are
+    left out, because their size tells of the heart or the noise and not of the lungs.
+    """
+    times, ratings = rate_beats(signal, fs, beats, kind)
+    sizes = np.zeros(len(times))
+    for piece in beats_by_piece(signal, fs, times, kind):
+        size = _complex_sizes if kind == "ecg" else _pulse_sizes
+        sizes[piece.beats] = piece.unit * size(piece, measure)
+    intervals = np.diff(times, prepend=-np.inf)
+    kept = typical(ratings) & (sizes > 0) & (intervals > _PREMATURE * running_median(intervals, 5))
+    if kept.sum() < _FEWEST_BEATS:
+        return np.empty(0), np.empty(0)
+    times, sizes = times[kept], sizes[kept] / np.median(sizes[kept])
+    deviations = np.abs(sizes - running_median(sizes, 7))
+    kept = deviations <= _OUTLIER * np.maximum(running_median(deviations, 60), 0.005)
+    return times[kept], sizes[kept]
+
+
+def _complex_sizes(piece: Piece, measure: str) -> Floats:
+    # The ECG above its mean over about a quarter of a second, which takes out baseline wander.
+    wave = correlate(piece.steps, taps_for_steps(bell_difference(0.009, 0.1, piece.fs)))
+    half = 0 if measure == "height" else round(0.06 * piece.fs)
+    return np.asarray(np.abs(waveforms(wave, piece.positions, half)).mean(axis=1), np.float64)
+
+
+def _pulse_sizes(piece: Piece, measure: str) -> Floats:
+    half = round(0.25 * piece.fs)
+    pulses = np.cumsum(waveforms(pulse_slope(piece.steps, piece.fs), piece.positions, half), axis=1)
+    above_foot = pulses[:, half:] - pulses[:, : half + 1].min(axis=1, keepdims=True)
+    sizes = above_foot.max(axis=1) if measure == "height" else above_foot.mean(axis=1)
+    return np.asarray(sizes, np.float64)
+
+
+def evenly_sampled(beats: Floats, sizes: Floats, times: Floats, max_gap: float) -> Floats:
+    """Join one value a beat with a cubic spline, leaving NaN in gaps longer than `max_gap`."""
+    if len(beats) < 2 or not len(times):
+        return np.full(len(times), np.nan)
+    edges = np.concatenate([[min(times[0], beats[0])], beats, [max(times[-1], beats[-1])]])
+    gaps = np.diff(edges)[np.searchsorted(beats, times)]
+    curve = CubicSpline(beats, sizes, bc_type="natural")(np.clip(times, beats[0], beats[-1]))
+    joined = np.where(gaps <= _LONGEST_SPLINE, curve, np.interp(times, beats, sizes))
+    return np.where(gaps <= max_gap, joined, np.nan)

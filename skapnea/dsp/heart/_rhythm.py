@@ -1,0 +1,239 @@
+"""Features of the heart rhythm that tell apnea from other sleep, in NumPy alone.
+
+The shipped model's weights were trained on exactly these numbers. After any change to them here
+or in the modules imported here, run ``python -m benchmarks.build_model``.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from skapnea.core._typing import FloatArray
+from skapnea.core._windows import Windows
+from skapnea.dsp._bands import Bands, ComplexArray
+from skapnea.dsp._pooling import Pool, blur
+from skapnea.dsp.heart._tachogram import BIN, RATE, Tachogram
+
+SCALES = (20.0, 60.0, 180.0)
+MIN_COVERAGE = 0.1
+_SCALE_NAMES = ("near", "middle", "far")
+_BANDS_HZ = 0.006 * 1.5 ** np.arange(11)
+_CYCLE_BANDS_HZ = (0.01, 0.017, 0.028, 0.047)
+_BREATHING_HZ = (0.15, 0.5)
+_BREATHING_RATES_HZ = np.linspace(0.13, 0.445, 15)
+_REGULARITY_LAGS = (2, 4, 8, 16)
+_CYCLE_LENGTHS = ((18, 34), (34, 60), (60, 122))
+# Whatever is slower than breathing is kept at one sample in this many.
+_THIN = 4
+_SLOW_RATE = RATE / _THIN
+_LAGS = np.arange(8, 122, 2)
+# Swings under about 0.1% of an interval are timing noise, and must not steer a logarithm.
+_POWER_FLOOR = 1e-6
+_DEPTH_FLOOR = 2e-3
+_TINY = 1e-10
+
+_Columns: TypeAlias = Iterator[tuple[str, FloatArray]]
+
+
+class _Night:
+    """The series that several groups of features share, and their averages around each window."""
+
+    def __init__(
+        self, rhythm: Tachogram, windows: Windows, scales: Sequence[float], min_coverage: float
+    ) -> None:
+        self.log_interval = rhythm.log_interval
+        self.bands = Bands(rhythm.log_interval, RATE)
+        share = window_coverage(rhythm, windows)
+        self.measured = (share >= min_coverage) & (share > 0)
+        self._bins = round(len(rhythm.coverage) / RATE / BIN)
+        times, weights = (np.arange(self._bins) + 0.5) * BIN, self.binned(rhythm.coverage)
+        centres = windows.starts + windows.duration / 2
+        # However long the window, the bell must span it.
+        self._pools = {
+            name: Pool(times, weights, centres, max(scale, windows.duration / 3, BIN / 2))
+            for name, scale in zip(_SCALE_NAMES, scales, strict=True)
+        }
+
+    def binned(self, series: FloatArray) -> FloatArray:
+        bins = series.reshape(*series.shape[:-1], self._bins, -1)
+        return np.asarray(bins @ np.full(bins.shape[-1], 1 / bins.shape[-1]))
+
+    def pooled(self, series: FloatArray | Sequence[FloatArray]) -> _Columns:
+        """Yield each scale's name with the averages, of shape (..., n_windows)."""
+        if isinstance(series, np.ndarray):
+            bins = self.binned(series)
+        else:
+            bins = np.array([self.binned(one) for one in series])
+        return ((name, pool(bins)) for name, pool in self._pools.items())
+
+    def relative(self, values: FloatArray) -> FloatArray:
+        """Subtract what is usual for this night, which takes much of the person out."""
+        if not self.measured.any():
+            return values
+        usual = np.median(values[..., self.measured], axis=-1, keepdims=True)
+        return np.asarray(values - usual)
+
+    @cached_property
+    def power(self) -> FloatArray:
+        return np.array([_power(self.bands.around(hz, 0.25)) for hz in _BANDS_HZ])
+
+    @cached_property
+    def breathing(self) -> ComplexArray:
+        return self.bands.between(*_BREATHING_HZ)
+
+    @cached_property
+    def depth(self) -> Bands:
+        """The log amplitude of sinus arrhythmia, which follows the depth of breathing."""
+        return Bands(np.log(blur(np.abs(self.breathing), 1.5 * RATE) + _DEPTH_FLOOR), RATE)
+
+    @cached_property
+    def depth_swings(self) -> FloatArray:
+        return _levelled(self.depth.swings(1, 25))
+
+
+def _power(band: ComplexArray) -> FloatArray:
+    return np.asarray(band.real**2 + band.imag**2)
+
+
+def _log(power: FloatArray) -> FloatArray:
+    return np.asarray(np.log(power + _POWER_FLOOR))
+
+
+def _levelled(series: FloatArray) -> FloatArray:
+    """Thin a series and even out its size, so that a faint cycle counts like a deep one."""
+    slow = series[::_THIN]
+    return np.asarray(slow / np.sqrt(blur(slow**2, 30 * _SLOW_RATE) + _TINY))
+
+
+def _by_band(name: str, scale: str, values: FloatArray, hz: Sequence[float]) -> _Columns:
+    return ((f"{name}_{1000 * f:.0f}mhz_{scale}", row) for f, row in zip(hz, values, strict=True))
+
+
+def _spectrum(night: _Night) -> _Columns:
+    """How the variation divides among frequencies, whatever its size."""
+    for scale, power in night.pooled(night.power):
+        yield from _by_band("share", scale, _log(power) - _log(power.sum(0)), _BANDS_HZ.tolist())
+    # One large arousal dominates a mean of power. A mean of logarithms asks for lasting power.
+    for scale, logs in night.pooled(_log(night.power)):
+        yield from _by_band("lasting", scale, logs - logs.mean(0), _BANDS_HZ.tolist())
+
+
+def _level(night: _Night) -> _Columns:
+    """The size of the variation and the heart rate, against the rest of the night."""
+    for scale, power in night.pooled(night.power):
+        yield f"power_{scale}", night.relative(_log(power.sum(0)))
+        if scale == "middle":
+            yield from _by_band("power", scale, night.relative(_log(power)), _BANDS_HZ.tolist())
+    for scale, interval in night.pooled(night.log_interval):
+        yield f"interval_{scale}", night.relative(interval)
+
+
+def _periodicity(night: _Night) -> _Columns:
+    """Whether the rhythm repeats itself every 18 to 120 seconds."""
+    rate = night.bands.swings(2, 25)
+    waves = np.log(np.abs(night.bands.around(0.1, 0.4, thin=1)) + _DEPTH_FLOOR)
+    others = (np.gradient(rate), night.bands.swings(1, 5), Bands(waves, RATE).swings(1, 25))
+    echoes = {
+        "rate": _echoes(night, _levelled(rate)),
+        "depth": _echoes(night, night.depth_swings),
+    }
+    # People show their cycles in different ways, but every way has the same period.
+    echoes["joint"] = np.mean(
+        [*echoes.values(), *(_echoes(night, _levelled(other)) for other in others)], axis=0
+    )
+    for name, echo in echoes.items():
+        for scale, by_lag in night.pooled(echo):
+            for low, high in _CYCLE_LENGTHS:
+                within = (low <= _LAGS) & (high > _LAGS)
+                yield f"{name}_echo_{low}s_{scale}", by_lag[within].max(0)
+            yield f"{name}_echo_trough_{scale}", by_lag.min(0)
+            yield f"{name}_echo_size_{scale}", np.sqrt(np.mean(by_lag[_LAGS >= 20] ** 2, axis=0))
+
+
+def _echoes(night: _Night, series: FloatArray) -> FloatArray:
+    """Return the local autocorrelation, of shape (n_lags, n_bins)."""
+    lags = np.round(_LAGS * _SLOW_RATE).astype(int)
+    padded, first, n = np.pad(series, lags[-1]), lags[-1], len(series)
+    return np.array(
+        [
+            night.binned(padded[first - lag // 2 :][:n] * padded[first + (lag + 1) // 2 :][:n])
+            for lag in lags
+        ]
+    )
+
+
+def _coupling(night: _Night) -> _Columns:
+    """How the depth of breathing leads or lags the slow swings in rate."""
+    for hz in _CYCLE_BANDS_HZ:
+        rate, depth = night.bands.around(hz, 0.35), night.depth.around(hz, 0.35)
+        # The part in phase is left out: it differs more between people than between states.
+        lead = (rate * depth.conj()).imag
+        for scale, means in night.pooled([lead, _power(rate), _power(depth)]):
+            coherency = means[0] / (np.sqrt(means[1] * means[2]) + _TINY)
+            yield f"lead_{1000 * hz:.0f}mhz_{scale}", coherency
+            yield f"lead_change_{1000 * hz:.0f}mhz_{scale}", night.relative(coherency)
+
+
+def _breathing(night: _Night) -> _Columns:
+    """The rate and regularity of the breathing that shows in the rhythm."""
+    even = night.breathing / (blur(np.abs(night.breathing), 10 * RATE) + 1e-4)
+    for seconds in _REGULARITY_LAGS:
+        half = round(seconds * RATE / 2)
+        padded = np.pad(even, half)
+        turn = padded[2 * half :] * padded[: -2 * half].conj()
+        for scale, (real, imag, size) in night.pooled([turn.real, turn.imag, _power(even)]):
+            yield f"regularity_{seconds}s_{scale}", np.hypot(real, imag) / (size + _POWER_FLOOR)
+
+    hz = _BREATHING_RATES_HZ
+    shares = np.array([f * _power(night.bands.around(f, 0.014 / f)) for f in hz])
+    shares /= blur(shares.sum(0), 10 * _SLOW_RATE) + _TINY
+    for scale, spectrum in night.pooled(shares):
+        rate = hz @ spectrum / (spectrum.sum(0) + _TINY)
+        yield f"rate_hz_{scale}", rate
+        yield f"rate_change_{scale}", night.relative(rate)
+        yield f"rate_departure_{scale}", np.abs(night.relative(rate))
+
+    for scale, cube in night.pooled(night.depth_swings**2 * night.depth_swings):
+        yield f"depth_skew_{scale}", cube
+
+
+_GROUPS: dict[str, Callable[[_Night], _Columns]] = {
+    "spectrum": _spectrum,
+    "level": _level,
+    "periodicity": _periodicity,
+    "coupling": _coupling,
+    "breathing": _breathing,
+}
+GROUPS = tuple(_GROUPS)
+
+
+def window_coverage(rhythm: Tachogram, windows: Windows) -> FloatArray:
+    """Return the share of each window that lies in plausible intervals."""
+    edges = np.arange(len(rhythm.coverage) + 1) / RATE
+    seconds = np.cumsum(np.append(0.0, rhythm.coverage)) / RATE
+    inside = np.interp(windows.ends, edges, seconds) - np.interp(windows.starts, edges, seconds)
+    return np.asarray(np.clip(inside / windows.duration, 0.0, 1.0))
+
+
+def rhythm_features(
+    rhythm: Tachogram,
+    windows: Windows,
+    groups: Sequence[str] = GROUPS,
+    scales: Sequence[float] = SCALES,
+    min_coverage: float = MIN_COVERAGE,
+) -> FloatArray:
+    """Return shape (n_windows, n_features); NaN where under `min_coverage` is plausible."""
+    night = _Night(rhythm, windows, scales, min_coverage)
+    table = np.column_stack([column for group in groups for _, column in _GROUPS[group](night)])
+    return np.where(night.measured[:, None], table, np.nan)
+
+
+@cache
+def feature_names(groups: tuple[str, ...] = GROUPS) -> tuple[str, ...]:
+    """Name the columns of `rhythm_features`, each after its group."""
+    # Names are read off an empty night, so that they cannot fall out of step with the columns.
+    nothing = np.zeros(round(BIN * RATE))
+    night = _Night(Tachogram(nothing, nothing), Windows(np.zeros(1), BIN), SCALES, 1.0)
+    return tuple(f"{group}_{name}" for group in groups for name, _ in _GROUPS[group](night))

@@ -1,0 +1,1 @@
+"""The papers' transforms: synchrosqueezing and ridges, SCHT, Haar, entropy and band ratios."""

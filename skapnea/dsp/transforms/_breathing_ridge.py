@@ -1,0 +1,168 @@
+"""Algorithm 1 of Jarchi, Sanei and Procházka: breathing followed along a spectral ridge."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from skapnea.dsp._series import Floats, Indices, Singles, pieces, running_quantile
+from skapnea.dsp.transforms._sswt import Spectrum, Squeezer, pooled_power, ridge
+
+_PIECE_SECONDS = 2900
+# A ridge forgets where it started well within this many seconds.
+_RIDGE_MARGIN_SECONDS = 60
+# Octaves on each side of a ridge that count as part of it.
+_RIDGE_WIDTH = 0.125
+# Power is weighted by this power of frequency, so that drift does not outweigh shallow breaths.
+_TILT = 0.5
+# Sleepers turn over, which changes the depth of the modulation, so "usual" is the upper quartile
+# of this many seconds on each side.
+_USUAL_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Traces:
+    """What the algorithm yields. All but the last two have one value for each input sample."""
+
+    ridge: Floats
+    rate: Floats
+    reliable_rate: Floats
+    reliability: Floats
+    depth: Floats
+    airflow: Floats
+    reconstruction: Floats
+    residual: Floats
+    errors: Floats
+    rounds: int
+
+
+def follow_breathing(
+    samples: Floats,
+    squeezer: Squeezer,
+    band: tuple[float, float],
+    penalty: float,
+    max_rounds: int,
+    threshold: float,
+) -> Traces:
+    """Run the algorithm on a series at the squeezer's rate. Every trace is NaN where it is.
+
+    `penalty` is the cost of a ridge moving by an octave. `threshold` is the share of the usual
+    amplitude under which the rate is zero.
+    """
+    known = np.isfinite(samples)
+    if known.sum() < squeezer.fs / band[0]:
+        blank = np.full(len(samples), np.nan)
+        return Traces(blank, blank, blank, blank, blank, blank, blank, blank, np.empty(0), 0)
+    series, scale = standardised(samples)
+    penalty /= squeezer.voices
+    frequencies, rows = squeezer.frequencies, _rows_in(squeezer, band)
+    tilt = (frequencies[rows] ** _TILT).astype(np.float32)
+
+    free, rate, reliability, whole, airflow, envelope = np.empty((6, len(series)))
+    layers = np.empty((max_rounds + 1, len(series)), np.float32)
+    for kept, spectrum, power, second in _spectra(series, squeezer):
+        # This ridge is free to leave the breathing band; that is how an event shows.
+        path = ridge(power, penalty)[second]
+        free[kept], layers[:, kept] = frequencies[path], _layers(spectrum, path, max_rounds)
+        in_band = power[:, rows] * tilt
+        centre, share = _around(in_band, ridge(in_band, penalty), squeezer.voices)
+        rate[kept] = frequencies[rows.start] * 2 ** (centre[second] / squeezer.voices)
+        reliability[kept] = share[second]
+        breathing = spectrum[rows].sum(axis=0)
+        airflow[kept], envelope[kept] = breathing.real, np.abs(breathing)
+        whole[kept] = spectrum.sum(axis=0).real
+
+    # Round k adds the bins k away from the ridge, so its error is that layer's mean square.
+    errors = np.array([np.mean(np.square(layer[known], dtype=np.float64)) for layer in layers[1:]])
+    rounds = last_round(errors)
+    mode = layers[: rounds + 1].sum(axis=0, dtype=np.float64)
+    del layers
+
+    usual = _usual(np.where(known, envelope, np.nan), squeezer.fs)
+    reliable, reconstruction = _breathing_in(mode, squeezer, band, penalty, threshold * usual)
+    residual = whole - reconstruction
+    envelope /= usual
+    for trace in (airflow, reconstruction, residual):
+        trace *= scale
+    traces = (free, rate, reliable, reliability, envelope, airflow, reconstruction, residual)
+    for trace in traces:
+        trace[~known] = np.nan
+    return Traces(*traces, errors[: rounds + 1] * scale**2, rounds)
+
+
+def last_round(errors: Floats) -> int:
+    """Given the errors of rounds 1, 2, ..., return the last round before the error rises."""
+    rises = np.flatnonzero(np.diff(errors) > 0)
+    return int(rises[0]) + 1 if len(rises) else len(errors)
+
+
+def standardised(samples: Floats) -> tuple[Floats, float]:
+    """Bridge the gaps, and take out offset and scale, which single precision could not carry."""
+    known = np.flatnonzero(np.isfinite(samples))
+    centred = samples[known] - np.median(samples[known])
+    scale = float(np.abs(centred).mean()) or 1.0
+    return np.interp(np.arange(len(samples)), known, centred / scale), scale
+
+
+def _rows_in(squeezer: Squeezer, band: tuple[float, float]) -> slice:
+    return slice(*np.searchsorted(squeezer.frequencies, band))
+
+
+def _spectra(
+    series: Floats, squeezer: Squeezer
+) -> Iterator[tuple[slice, Spectrum, Singles, Indices]]:
+    """Yield each piece's place, its spectrum, its power by the second, and each column's second.
+
+    The power reaches beyond the piece, so that ridges join up.
+    """
+    pool = max(1, round(squeezer.fs))
+    for read, kept in pieces(len(series), _PIECE_SECONDS * pool, _RIDGE_MARGIN_SECONDS * pool):
+        spectrum = squeezer(series, read.start, read.stop)
+        first, stop = kept.start - read.start, kept.stop - read.start
+        power = pooled_power(spectrum, pool)
+        yield kept, spectrum[:, first:stop], power, np.arange(first, stop) // pool
+
+
+def _layers(spectrum: Spectrum, path: Indices, max_rounds: int) -> Singles:
+    """Return what the bins 0, 1, ... `max_rounds` away from the ridge add to the signal."""
+    # The first and last bins are empty, so clipping to them adds nothing.
+    rows = np.clip(path + np.arange(-max_rounds, max_rounds + 1)[:, None], 0, len(spectrum) - 1)
+    parts = spectrum.real[rows, np.arange(len(path))]
+    parts[max_rounds + 1 :] += parts[:max_rounds][::-1]
+    return np.asarray(parts[max_rounds:])
+
+
+def _around(power: Singles, path: Indices, voices: int) -> tuple[Floats, Floats]:
+    """Return the centre, in bins, of the power near a ridge, and its share of all the power."""
+    offsets = np.arange(power.shape[1]) - path[:, None]
+    near = power * (np.abs(offsets) <= _RIDGE_WIDTH * voices)
+    total = near.sum(axis=1, dtype=np.float64)
+    shift = (near * offsets).sum(axis=1) / (total + 1e-30)
+    return path + shift, total / (power.sum(axis=1, dtype=np.float64) + 1e-30)
+
+
+def _usual(envelope: Floats, fs: float) -> Floats:
+    stride = max(1, round(5 * fs))
+    usual = running_quantile(envelope[::stride].copy(), _USUAL_SECONDS // 5, 0.75)
+    usual = np.where(np.isnan(usual), np.nanmedian(envelope), usual)
+    return np.maximum(
+        np.interp(np.arange(len(envelope)) / stride, np.arange(len(usual)), usual), 1e-9
+    )
+
+
+def _breathing_in(
+    mode: Floats, squeezer: Squeezer, band: tuple[float, float], penalty: float, least: Floats
+) -> Floats:
+    """Transform the mode again; return its rate and its part in the band, zero where it is weak."""
+    # Scales further than this from the band have nothing to squeeze into it.
+    reach = 1 + 0.6 / squeezer.cycles
+    lowest, highest = max(squeezer.lowest, band[0] / reach), min(squeezer.highest, band[1] * reach)
+    squeezer = dataclasses.replace(squeezer, lowest=lowest, highest=highest)
+    rows = _rows_in(squeezer, band)
+    result = np.empty((2, len(mode)))
+    for kept, spectrum, power, second in _spectra(mode, squeezer):
+        breathing = spectrum[rows].sum(axis=0)
+        rate = squeezer.frequencies[rows][ridge(power[:, rows], penalty)[second]]
+        result[:, kept] = np.where(np.abs(breathing) > least[kept], [rate, breathing.real], 0)
+    return result

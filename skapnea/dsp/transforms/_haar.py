@@ -1,0 +1,152 @@
+"""Haar band energies of decorrelated breathing sensors."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from skapnea.dsp._series import Floats, Indices
+from skapnea.dsp.breathing._amplitude import moving_deviation, relative, surrounding_level
+from skapnea.dsp.breathing._band import Trace, blocks, frames
+
+# A breath scaled to unit deviation stays within this; a body movement does not.
+_LARGEST_BREATH = 2.0
+
+
+@functools.lru_cache(maxsize=16)
+def haar_basis(level: int, bands: str) -> tuple[Floats, Indices]:
+    """Return the orthonormal Haar functions of 2**level samples, as rows, and each one's band.
+
+    Bands are numbered upwards in frequency. Splitting every branch (``"packet"``) gives the Walsh
+    functions, one for each of 2**level equal bands; splitting only the low one (``"octave"``) gives
+    the approximation and `level` details.
+    """
+    size = 2**level
+    if bands == "packet":
+        walsh = hadamard(size) / np.sqrt(size)
+        return walsh[np.argsort(np.count_nonzero(np.diff(walsh), axis=1))], np.arange(size)
+    rows, band = [np.full((1, size), size**-0.5)], [0]
+    for depth in range(level):
+        span = size >> depth
+        rows.append(np.kron(np.eye(2**depth), np.repeat([1.0, -1.0], span // 2) / np.sqrt(span)))
+        band += [depth + 1] * 2**depth
+    return np.vstack(rows), np.array(band)
+
+
+def haar_band_energy(windows: Floats, level: int, bands: str, n_bands: int) -> Floats:
+    """Split each window's energy among its lowest Haar bands.
+
+    Parameters
+    ----------
+    windows : ndarray of shape (n_windows, n_samples)
+        The windows; `n_samples` is a multiple of ``2**level``.
+    level : int
+        The depth of the transform.
+    bands : {"packet", "octave"}
+        Equal bands, or those of the discrete wavelet transform.
+    n_bands : int
+        How many bands to keep, from the lowest.
+
+    Returns
+    -------
+    ndarray of shape (n_windows, n_bands)
+        Sums of squared coefficients. Over all bands they add up to the window's energy.
+    """
+    basis, band = haar_basis(level, bands)
+    kept = band < n_bands
+    coefficients = windows.reshape(-1, 2**level) @ basis[kept].T
+    member = np.tile(band[kept, None] == np.arange(n_bands), (windows.shape[1] // 2**level, 1))
+    return np.asarray(coefficients.reshape(len(windows), len(member)) ** 2 @ member.astype(float))
+
+
+def principal_axes(covariance: Floats) -> tuple[Floats, Floats]:
+    """Return a covariance's variances, largest first, and its axes as rows of positive sum."""
+    variances, axes = np.linalg.eigh(covariance)
+    axes = axes.T[::-1]
+    return np.maximum(variances[::-1], 0), axes * np.where(axes.sum(axis=1) < 0, -1, 1)[:, None]
+
+
+def relative_band_energy(
+    traces: Sequence[Trace],
+    window: float = 6.4,
+    level: int = 5,
+    bands: str = "packet",
+    n_bands: int = 5,
+    reference: float = 120.0,
+    n_sources: int = 1,
+) -> Floats:
+    """Decorrelate one night's sensors, and measure the Haar band energies about each second.
+
+    Each sensor is first scaled by its own surrounding breaths, so none dominates through its gain.
+    Where some sensors give nothing, the others stand in for them.
+
+    Parameters
+    ----------
+    traces : sequence of Trace
+        The sensors, all brought to one rate.
+    window : float, default=6.4
+        Seconds, rounded to a whole number of ``2**level`` samples.
+    level : int, default=5
+        The depth of the transform.
+    bands : {"packet", "octave"}, default="packet"
+        Equal bands, or those of the discrete wavelet transform.
+    n_bands : int, default=5
+        How many bands to keep, from the lowest.
+    reference : float, default=120.0
+        Seconds on each side whose deep breaths have a total energy of 1.
+    n_sources : int, default=1
+        How many principal components of the sensors have their energies added.
+
+    Returns
+    -------
+    ndarray of shape (n_seconds, n_bands)
+        Relative energies, NaN where no sensor gives anything.
+    """
+    rate, seconds = traces[0].rate, max(trace.seconds for trace in traces)
+    length = 2**level * max(1, round(window * rate / 2**level))
+    window = length / rate
+
+    def scaled_blocks() -> Iterator[tuple[int, int, slice, Floats]]:
+        for start, stop, keep in blocks(seconds, 2 * (reference + window + 2)):
+            sensors = np.array([_scaled(t, start, stop, window, reference) for t in traces])
+            yield start, stop, keep, sensors
+
+    # The axes need the whole night. A second pass costs less than holding it in memory.
+    products = np.zeros((len(traces), len(traces)))
+    for _, _, keep, sensors in scaled_blocks() if len(traces) > 1 else ():
+        own = sensors[:, round(keep.start * rate) : round(keep.stop * rate)]
+        own = np.where(np.isnan(own), 0, own).clip(-_LARGEST_BREATH, _LARGEST_BREATH)
+        products += own @ own.T
+    size = np.sqrt(np.diag(products))
+    correlation = products / np.maximum(np.outer(size, size), 1e-300)
+    axes = principal_axes(correlation)[1][:n_sources]
+
+    result = np.empty((seconds, n_bands))
+    for start, stop, keep, sensors in scaled_blocks():
+        energy = np.zeros((stop - start, n_bands))
+        for source in _project(sensors, axes):
+            energy += haar_band_energy(
+                frames(source, rate, stop - start, length), level, bands, n_bands
+            )
+        typical = surrounding_level(energy.sum(axis=1), reference)
+        result[start:stop][keep] = relative(energy, typical[:, None])[keep]
+    return result
+
+
+def _scaled(trace: Trace, start: int, stop: int, window: float, reference: float) -> Floats:
+    values, seconds = trace.stretch(start, stop), stop - start
+    gain = surrounding_level(moving_deviation(values, trace.rate, seconds, window), reference)
+    times = np.arange(len(values)) / trace.rate
+    return relative(values, np.interp(times, np.arange(seconds) + 0.5, gain))
+
+
+def _project(sensors: Floats, axes: Floats) -> Floats:
+    """Project on the axes, making up for the weight of the sensors that are missing."""
+    present = ~np.isnan(sensors)
+    if present.all():
+        return axes @ sensors
+    weights = np.abs(axes)
+    share = (weights @ present) / weights.sum(axis=1, keepdims=True)
+    sources = axes @ np.where(present, sensors, 0) / np.maximum(share, 1e-6)
+    return np.where(present.any(axis=0), sources, np.nan)

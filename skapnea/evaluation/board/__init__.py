@@ -1,0 +1,1 @@
+"""The leaderboard, and its printed and stored forms."""

@@ -1,0 +1,1 @@
+"""Optuna search in folds by person."""

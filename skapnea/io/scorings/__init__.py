@@ -1,0 +1,1 @@
+"""What a scorer or a device marked in a night."""

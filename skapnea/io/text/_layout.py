@@ -1,0 +1,171 @@
+"""Where the table lies in a text file: its title, header, row of units and first row."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from skapnea.io.text._numbers import is_missing, is_unit, parse_number, tidy
+from skapnea.io.text._separator import COMMENT, SPACES, split
+from skapnea.io.text._stamps import stamp_kind
+
+NUMBER, WORD, MISSING = "number", "word", "missing"
+_RUN = 3
+
+
+def kind_of(cell: str) -> str:
+    """Classify a tidy cell: missing, number, clock, date, datetime or word."""
+    if is_missing(cell):
+        return MISSING
+    return stamp_kind(cell) or (NUMBER if parse_number(cell) else WORD)
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What one sort of table expects: which column names, and which kinds of cell."""
+
+    knows: Callable[[str], object]
+    kind_of: Callable[[str], str] = kind_of
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Column names, units and kinds, and positions among the lines that were given."""
+
+    names: list[str]
+    units: list[str]
+    kinds: list[str]
+    header: int | None
+    start: int
+
+
+def fits(row: Sequence[str], kinds: Sequence[str], classify: Callable[[str], str]) -> bool:
+    """Tell whether a row of tidy cells has values, each of its column's kind."""
+    pairs = [(classify(c), k) for c, k in zip(row, kinds, strict=False) if k not in (WORD, MISSING)]
+    # A spreadsheet writes midnight as the bare date.
+    same = [found == kind or (found, kind) == ("date", "datetime") for found, kind in pairs]
+    return any(same) and all(
+        ok or found == MISSING for ok, (found, _) in zip(same, pairs, strict=True)
+    )
+
+
+def find_layout(lines: list[str], separator: str, vocabulary: Vocabulary) -> Layout:
+    """Find the table in a file's first lines that are not blank."""
+    classify = vocabulary.kind_of
+    commented = [bool(COMMENT.match(line)) for line in lines]
+    rows = [
+        _cells(COMMENT.sub("", line, count=1) if comment else line, separator)
+        for line, comment in zip(lines, commented, strict=True)
+    ]
+    # pandas numbers the columns that it has no names for, and leaves its index unnamed.
+    if len(rows[0]) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:
+        rows[0] = ["index", *(f"column {n + 2}" for n in range(len(rows[0]) - 1))]
+    live = [i for i, row in enumerate(rows) if row and not commented[i]]
+    kinds = _column_kinds([rows[i] for i in live], classify)
+    fitting = {i for i in live if fits(rows[i], kinds, classify)}
+    # Details above the table may hold a stray number, so the table starts with a run of rows.
+    runs = (i for n, i in enumerate(live) if fitting.issuperset(live[n : n + _RUN]))
+    first = next(runs, min(fitting, default=len(rows)))
+
+    header = _known_header(rows[:first], kinds, vocabulary)
+    nearest = _other_header(rows[:first], kinds, classify)
+    # "Lead,Lead I" among the details is not the header if another row of names follows later.
+    if header is not None and WORD not in kinds and len(kinds) > 1 and (nearest or 0) > header + 1:
+        header = nearest
+    if header is not None:
+        start = header + 1
+        if len(kinds) == 1:
+            start = next((i for i in range(start, first) if _is_entry(rows[i], classify)), first)
+    else:
+        start = live[0] if live and live[0] in fitting else first
+        while start and not commented[start - 1] and all(map(is_missing, rows[start - 1])):
+            start -= 1
+        header = _other_header(rows[:start], kinds, classify)
+    units: list[str] = []
+    below = range(start - 1 if header is None else header + 1, min(max(first, start), len(rows)))
+    for i in below:
+        if i < 0 or i in fitting or not (_is_units(rows[i]) or _is_ruler(lines[i])):
+            break
+        units, start = rows[i] if _is_units(rows[i]) else units, max(start, i + 1)
+    names = [] if header is None else rows[header]
+    if header is not None and separator == SPACES and len(names) > len(kinds):
+        names = re.split(r"\s{2,}", COMMENT.sub("", lines[header], count=1).strip())
+        names = names if len(names) >= len(kinds) else []
+    if names and len(names) == len(kinds) - 1 and _numbered(rows[start : start + _RUN]):
+        names = ["", *names]
+    width = max(len(kinds), len(names))
+    kinds = _column_kinds([rows[i] for i in live if i >= start], classify)
+    return Layout(
+        _pad(names, width, ""), _pad(units, width, ""), _pad(kinds, width, MISSING), header, start
+    )
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = [tidy(cell) for cell in split(line, separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _pad(cells: list[str], width: int, filler: str) -> list[str]:
+    return [*cells, *[filler] * width][:width]
+
+
+def _column_kinds(rows: list[list[str]], classify: Callable[[str], str]) -> list[str]:
+    late = rows[len(rows) // 3 :]
+    widths = sorted(map(len, late))
+    kinds = []
+    for column in range(widths[len(widths) // 2] if widths else 0):
+        found = Counter(classify(row[column]) for row in late if column < len(row))
+        del found[MISSING]
+        # Values win a tie with words, which may be the header of a very short table.
+        kinds.append(max(found, key=lambda k: (found[k], k != WORD), default=MISSING))
+    return kinds
+
+
+def _is_units(row: list[str]) -> bool:
+    named = [cell for cell in row if not is_missing(cell)]
+    # One dash is "no unit"; devices write two for "no reading".
+    return all(map(is_unit, named)) and bool(named or set(row) - {""} == {"-"})
+
+
+def _is_ruler(line: str) -> bool:
+    return bool(re.fullmatch(r"[-=_+|:;,\s]*", line) and re.search(r"[-=_]{3}", line))
+
+
+def _is_entry(row: list[str], classify: Callable[[str], str]) -> bool:
+    """Tell a lone cell of data, even a mistyped one, from another line of the title."""
+    return bool(row) and (classify(row[0]) != WORD or bool(re.fullmatch(r"\w+\.? [\d.,]+", row[0])))
+
+
+def _known_header(rows: list[list[str]], kinds: list[str], vocabulary: Vocabulary) -> int | None:
+    """Find the row above the data that has most of the expected names."""
+    scores = []
+    for index, row in enumerate(rows):
+        known = [bool(cell and len(cell) <= 80 and vocabulary.knows(cell)) for cell in row]
+        values = any(kind_of(cell) not in (WORD, MISSING) for cell in row)
+        # Empatica's header is the start time and "IBI"; "Date, 2024-03-14" is no header.
+        if values and not (index == len(rows) - 1 and known[1:] == [True]):
+            continue
+        if any(known) and len(row) >= min(len(kinds), 2):
+            scores.append((not _is_units(row), len(row) >= len(kinds), sum(known), index))
+    return max(scores)[-1] if scores else None
+
+
+def _other_header(
+    rows: list[list[str]], kinds: list[str], classify: Callable[[str], str]
+) -> int | None:
+    """Take the row of words just above the data, or above its units, as names we do not know."""
+    for index in reversed(range(len(rows))[-2:]):
+        row = rows[index]
+        if _is_units(row):
+            continue
+        title = len(kinds) == 1 and row and re.search(r"[:=,;]|\s.*\s", row[0])
+        wordy = all(kind_of(cell) in (WORD, MISSING) for cell in row)
+        return index if wordy and not title and len(row) >= len(kinds) > 0 else None
+    return None
+
+
+def _numbered(rows: list[list[str]]) -> bool:
+    """Tell whether rows start with R's row numbers, which have no name in the header."""
+    return [row[:1] for row in rows] == [[str(n + 1)] for n in range(len(rows))]

@@ -1,0 +1,1 @@
+from ._subject_search import SubjectSearchCV as SubjectSearchCV

@@ -1,0 +1,74 @@
+"""Getting the people of the training rows to every cross-validation inside a model."""
+
+import warnings
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection import BaseCrossValidator, StratifiedKFold
+from sklearn.utils.validation import has_fit_parameter
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._errors import SkapneaWarning
+from skapnea.core._typing import IntArray, StrArray
+from skapnea.model_selection._subject_search import Split, group_folds, learnable
+
+_DEFAULT_FOLDS = 5
+
+
+def fit_with_people(model: BaseEstimator, X: Epochs, y: IntArray) -> BaseEstimator:
+    """Fit a copy of `model` in which every ``cv`` parameter, however deep, splits by person.
+
+    A number of folds, or the default, becomes that many folds by person. A splitter that takes
+    groups gets the people. One that ignores groups was the user's choice, and stays.
+    """
+    model = clone(model)
+    for path, cv in model.get_params(deep=True).items():
+        if path.rpartition("__")[2] == "cv" and _can_use_groups(cv):
+            model.set_params(**{path: _PeopleBound(cv, X.subjects)})
+    takes_groups = has_fit_parameter(model, "groups")
+    model.fit(X, y, **({"groups": X.subjects} if takes_groups else {}))
+    return model
+
+
+def _can_use_groups(cv: object) -> bool:
+    if cv is None or isinstance(cv, Integral):
+        return True
+    kind = type(cv)
+    ignores_groups = kind.__module__.startswith("sklearn.") and "Group" not in kind.__name__
+    return hasattr(cv, "get_n_splits") and not ignores_groups
+
+
+class _PeopleBound(BaseCrossValidator):
+    """A splitter that knows the people already, so nothing has to route them to it."""
+
+    def __init__(self, cv: Any, people: StrArray) -> None:
+        self.cv = cv
+        self.people = people
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+        people = X.subjects if isinstance(X, Epochs) else self.people
+        n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
+        by_default = not hasattr(self.cv, "split")
+        if len(people) == n_rows and by_default:
+            folds = group_folds(people, self.cv or _DEFAULT_FOLDS)
+            return iter(folds if y is None else learnable(folds, np.asarray(y, dtype=np.float64)))
+        if len(people) == n_rows:
+            return (fold for fold in self.cv.split(X, y, people))
+        problem = (
+            "An inner cross-validation gets resampled or already split features, whose people are "
+            "unknown; put it around the whole pipeline, where it sees Epochs"
+        )
+        if not by_default:
+            raise ValueError(f"{problem}.")
+        warnings.warn(f"{problem}. It now splits by row.", SkapneaWarning, stacklevel=2)
+        return (fold for fold in StratifiedKFold(self.cv or _DEFAULT_FOLDS).split(X, y))
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        if X is not None:
+            return sum(1 for _ in self.split(X, y))
+        if hasattr(self.cv, "split"):
+            return int(self.cv.get_n_splits(None, None, self.people))
+        return int(self.cv or _DEFAULT_FOLDS)

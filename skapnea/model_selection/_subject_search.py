@@ -1,0 +1,154 @@
+"""Searches over parameters whose folds keep each person on one side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.utils._param_validation import HasMethods, Interval
+from sklearn.utils.metaestimators import available_if
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._typing import FloatArray, IntArray, StrArray
+from skapnea.detectors._base import NightEstimator
+
+Split = tuple[IntArray, IntArray]
+
+
+def group_folds(groups: StrArray, n_folds: int, what: str = "people") -> list[Split]:
+    """Split rows into `n_folds` folds, or one for each group if there are fewer groups."""
+    n_groups = len(set(groups.tolist()))
+    if n_groups < 2:
+        raise ValueError(f"Folds need rows from at least two {what}; add nights to the data.")
+    return list(GroupKFold(min(n_folds, n_groups)).split(groups, groups=groups))
+
+
+def _best_has(method: str) -> Callable[[Any], bool]:
+    return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
+
+
+class BestOfSearch(NightEstimator):
+    """Base class of searches: after `fit`, they predict as their best estimator does."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "estimator": [HasMethods(["fit", "predict"])],
+        "n_folds": [Interval(Integral, 2, None, closed="left")],
+        "scoring": [str, callable],
+    }
+    estimator: BaseEstimator
+
+    def _refit(self, X: Epochs, y: IntArray | None, parameters: dict[str, Any]) -> None:
+        self.best_params_ = parameters
+        model = clone(self.estimator).set_params(**clone(parameters, safe=False))
+        self.best_estimator_ = self._fitted(model, X, y)
+
+    def _fitted(self, model: BaseEstimator, X: Epochs, y: IntArray | None) -> BaseEstimator:
+        return model.fit(X, y)
+
+    def _predict(self, X: Epochs) -> NDArray[Any]:
+        return np.asarray(self.best_estimator_.predict(X))
+
+    @available_if(_best_has("decision_function"))
+    def decision_function(self, X: Epochs) -> FloatArray:
+        """Return the best estimator's scores, of shape (n_rows,).
+
+        Parameters
+        ----------
+        X : Epochs
+            The rows.
+        """
+        self._check_fitted(X)
+        return np.asarray(self.best_estimator_.decision_function(X))
+
+    @available_if(_best_has("predict_proba"))
+    def predict_proba(self, X: Epochs) -> FloatArray:
+        """Return the best estimator's probabilities, of shape (n_rows, 2).
+
+        Parameters
+        ----------
+        X : Epochs
+            The rows.
+        """
+        self._check_fitted(X)
+        return np.asarray(self.best_estimator_.predict_proba(X))
+
+
+class SubjectSearchCV(BestOfSearch):
+    """Grid search with folds by person, who are read from the rows themselves.
+
+    It needs no ``groups`` argument, so it stays honest inside a plain ``cross_val_predict``.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A pipeline that takes Epochs.
+    param_grid : dict of str to list, or list of such
+        The candidates, as for ``GridSearchCV``.
+    n_folds : int, default=3
+        The number of folds; fewer if there are fewer people.
+    scoring : str or callable, default="accuracy"
+        What to maximise.
+    max_rows : int, default=None
+        Search on at most this many rows, evenly spread. The best candidate is refitted on all.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        The winning candidate.
+    best_score_ : float
+        Its mean score over the folds. Having been chosen by it, the winner's is optimistic.
+    best_estimator_ : estimator
+        The winner, fitted on all rows.
+    cv_results_ : dict
+        As for ``GridSearchCV``.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **BestOfSearch._parameter_constraints,
+        "param_grid": [dict, list],
+        "max_rows": [Interval(Integral, 2, None, closed="left"), None],
+    }
+
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        param_grid: Mapping[str, Sequence[Any]] | list[Mapping[str, Sequence[Any]]],
+        n_folds: int = 3,
+        scoring: str | Callable[..., float] = "accuracy",
+        max_rows: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.n_folds = n_folds
+        self.scoring = scoring
+        self.max_rows = max_rows
+
+    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+        rows = spread_rows(len(X), self.max_rows or len(X))
+        labels = np.asarray(y)[rows]
+        search = GridSearchCV(
+            self.estimator,
+            self.param_grid,
+            scoring=self.scoring,
+            cv=learnable(group_folds(X.subjects[rows], self.n_folds), labels),
+            refit=False,
+            error_score="raise",
+        ).fit(X[rows], labels)
+        self.best_score_, self.cv_results_ = search.best_score_, search.cv_results_
+        self._refit(X, y, search.best_params_)
+
+
+def spread_rows(n_rows: int, most: int) -> IntArray:
+    """Pick at most `most` of the rows, evenly."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.intp)
+
+
+def learnable(folds: list[Split], y: IntArray) -> list[Split]:
+    """Keep the folds whose training rows have both classes; with few people, some do not."""
+    kept = [(train, test) for train, test in folds if np.ptp(y[train])]
+    if not kept:
+        raise ValueError("No fold by person has both classes to learn from; add nights.")
+    return kept

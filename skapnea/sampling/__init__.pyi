@@ -1,0 +1,2 @@
+from ._jitter import BeatJitter as BeatJitter
+from ._rebalance import Rebalancer as Rebalancer

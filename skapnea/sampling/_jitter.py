@@ -1,0 +1,120 @@
+"""Training on imprecise beats as well as on the given ones."""
+
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils._param_validation import HasMethods
+from sklearn.utils.metaestimators import available_if
+
+from skapnea.core._epochs import Epochs
+from skapnea.core._errors import UnmeasuredWarning
+from skapnea.core._recording import Recording
+from skapnea.core._steps import NON_NEGATIVE
+from skapnea.core._typing import FloatArray, IntArray
+from skapnea.detectors._base import NightEstimator
+from skapnea.preprocessing._beats import beats_of
+
+_SUFFIX = " (jittered)"
+
+
+class BeatJitter(NightEstimator):
+    """Fit a classifier on each training row twice: as it is, and with its beats moved a little.
+
+    Timing noise makes breathing look irregular, and so looks like apnea. A classifier that has
+    seen every night with and without it depends less on the beat detector and the sampling rate.
+    Rows to be predicted are left as they are.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A classifier that takes Epochs and works from beat times.
+    jitter : float, default=0.01
+        Standard deviation of the noise added to each beat time, in seconds; 0 adds no rows.
+    channel : str, default="ecg"
+        Where to detect beats if a recording has none: an ECG, or ``"ppg"``.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted classifier.
+    classes_ : ndarray of shape (2,)
+        The labels.
+
+    Notes
+    -----
+    The noise is seeded by the night's number of beats, so every fit meets the same copy, and the
+    copy's features are cached like any others.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "estimator": [HasMethods(["fit", "predict"])],
+        "jitter": [NON_NEGATIVE],
+        "channel": [str],
+    }
+
+    def __init__(
+        self, estimator: BaseEstimator, *, jitter: float = 0.01, channel: str = "ecg"
+    ) -> None:
+        self.estimator = estimator
+        self.jitter = jitter
+        self.channel = channel
+
+    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+        if self.jitter:
+            both = Epochs([*X.recordings, *map(self._copy, X.recordings)], X.duration, X.step)
+            nights = {recording.name: rows for recording, rows, _ in both._by_night()}
+            chosen = np.empty(len(X), dtype=np.intp)
+            for recording, rows, windows in X._by_night():
+                chosen[rows] = nights[recording.name][windows]
+            X, y = both[np.append(chosen, chosen + len(both) // 2)], np.tile(np.asarray(y), 2)
+        with warnings.catch_warnings():
+            # A copy has the same gaps as its original, which has a warning of its own.
+            warnings.filterwarnings("ignore", r".* \(jittered\): ", UnmeasuredWarning)
+            self.estimator_ = clone(self.estimator).fit(X, y)
+
+    def _copy(self, night: Recording) -> Recording:
+        beats = beats_of(night, self.channel)
+        noise = np.random.default_rng(len(beats)).normal(0, self.jitter, len(beats))
+        moved = np.sort(np.maximum(beats + noise, 0))
+        person = night.subject or night.name
+        return Recording(night.name + _SUFFIX, night.signals, moved, night.duration, person)
+
+    def _predict(self, X: Epochs) -> NDArray[Any]:
+        return np.asarray(self.estimator_.predict(X))
+
+    @available_if(lambda self: hasattr(self.estimator, "decision_function"))
+    def decision_function(self, X: Epochs) -> FloatArray:
+        """Return the classifier's scores.
+
+        Parameters
+        ----------
+        X : Epochs
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Greater for apnea.
+        """
+        self._check_fitted(X)
+        return np.asarray(self.estimator_.decision_function(X))
+
+    @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
+    def predict_proba(self, X: Epochs) -> FloatArray:
+        """Return the classifier's probabilities.
+
+        Parameters
+        ----------
+        X : Epochs
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            The probabilities of no apnea and of apnea.
+        """
+        self._check_fitted(X)
+        return np.asarray(self.estimator_.predict_proba(X))

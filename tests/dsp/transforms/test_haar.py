@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+import pywt
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skapnea.dsp.breathing._band import Trace
+from skapnea.dsp.transforms._haar import (
+    haar_band_energy,
+    haar_basis,
+    principal_axes,
+    relative_band_energy,
+)
+
+WINDOWS = np.random.default_rng(0).normal(size=(4, 128))
+TIMES = np.arange(6000) / 10
+
+
+@given(st.integers(1, 7), st.sampled_from(["packet", "octave"]))
+def test_parseval(level, bands):
+    basis, band = haar_basis(level, bands)
+    np.testing.assert_allclose(basis @ basis.T, np.eye(2**level), atol=1e-12)
+    energy = haar_band_energy(WINDOWS, level, bands, band.max() + 1)
+    np.testing.assert_allclose(energy.sum(axis=1), np.square(WINDOWS).sum(axis=1))
+
+
+def test_packets_equal_those_of_pywavelets_in_frequency_order():
+    nodes = pywt.WaveletPacket(WINDOWS[0], "haar", maxlevel=5).get_level(5, "freq")
+    expected = [node.data @ node.data for node in nodes[:12]]
+    np.testing.assert_allclose(haar_band_energy(WINDOWS, 5, "packet", 12)[0], expected)
+
+
+def test_octaves_equal_those_of_pywavelets():
+    expected = [scale @ scale for scale in pywt.wavedec(WINDOWS[0], "haar", level=6)[:5]]
+    np.testing.assert_allclose(haar_band_energy(WINDOWS, 6, "octave", 5)[0], expected)
+
+
+@pytest.mark.parametrize("band", range(5))
+def test_the_papers_bands_are_0_156_hz_wide(band):
+    trace = Trace(np.sin(2 * np.pi * (band + 0.5) * 0.15625 * TIMES), 10)
+    assert relative_band_energy([trace]).mean(axis=0).argmax() == band
+
+
+def test_principal_axes_decorrelate():
+    mixed = np.array([[2.0, 1, 0, 0], [1, 1, 0, 1], [0, 1, 3, 0]]) @ WINDOWS
+    variances, axes = principal_axes(np.cov(mixed))
+    np.testing.assert_allclose(np.cov(axes @ mixed), np.diag(variances), atol=1e-12)
+    assert (np.diff(variances) < 0).all()
+
+
+def test_energy_falls_with_the_square_of_amplitude_whatever_each_sensors_gain():
+    breathing = np.sin(2 * np.pi * 0.3125 * TIMES) * np.where(abs(TIMES - 300) < 15, 0.2, 1)
+    for gain in (1.0, -1e3, 0.0):
+        energy = relative_band_energy([Trace(breathing, 10), Trace(gain * breathing, 10)])
+        assert energy[292:308].sum(axis=1).mean() == pytest.approx(0.04, rel=0.1)
+        assert energy[:250].sum(axis=1).mean() == pytest.approx(1, rel=0.1)
