@@ -15,9 +15,9 @@ from sklearn.metrics import brier_score_loss, roc_auc_score
 from benchmarks._tables import table
 from benchmarks.build_model import build
 from skapnea import Recording, RhythmFeatures, pipelines, severity
+from skapnea.core._folds import group_folds
 from skapnea.datasets import fetch_apnea_ecg, load_slpdb
 from skapnea.evaluation import compare, evaluate
-from skapnea.model_selection._subject_search import group_folds
 from skapnea.screening._model import rhythm_evidence
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
-from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._compat import Interval, StrOptions, validate_parameter_constraints
 
 # Errors that differ by less than this share of the total weight are equal.
 _TIE = 1e-6

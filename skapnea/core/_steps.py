@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import joblib
@@ -14,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
-from sklearn.utils._param_validation import Interval, validate_parameter_constraints
 from sklearn.utils.validation import validate_data
 
 from skapnea.core._arrays import epochs_from_array
@@ -25,12 +23,8 @@ from skapnea.core._signal import Signal
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._cache import cached
+from skapnea.core.plumbing._compat import POSITIVE, validate_parameter_constraints
 from skapnea.core.plumbing._digest import combine, source_digest
-
-# Entries for `_parameter_constraints`.
-POSITIVE = Interval(Real, 0, None, closed="neither")
-NON_NEGATIVE = Interval(Real, 0, None, closed="left")
-FRACTION = Interval(Real, 0, 1, closed="both")
 
 
 class _Step(BaseEstimator, ABC):

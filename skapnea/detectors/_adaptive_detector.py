@@ -4,11 +4,11 @@ from numbers import Real
 from typing import Any, ClassVar
 
 from sklearn.base import clone
-from sklearn.utils._param_validation import Interval, StrOptions
 
 from skapnea.core._epochs import Epochs
-from skapnea.core._steps import FRACTION, POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core.plumbing._compat import FRACTION, POSITIVE, Interval, StrOptions
 from skapnea.detectors._event_detector import EventDetector
 from skapnea.dsp.breathing._amplitude import surrounding_level
 from skapnea.features._entropy import WaveletEntropy

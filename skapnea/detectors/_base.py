@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
-from sklearn.utils._param_validation import validate_parameter_constraints
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._typing import IntArray
+from skapnea.core.plumbing._compat import validate_parameter_constraints
 
 
 class NightEstimator(ClassifierMixin, BaseEstimator, ABC):

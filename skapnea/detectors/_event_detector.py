@@ -11,8 +11,9 @@ from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._events import SEVERITY_FROM, Events
 from skapnea.core._recording import Recording
-from skapnea.core._steps import NON_NEGATIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import BoolArray, FloatArray
+from skapnea.core.plumbing._compat import NON_NEGATIVE
 from skapnea.detectors._base import NightEstimator
 from skapnea.detectors._event_kinds import type_events
 from skapnea.dsp.breathing._episodes import row_scores, sustained

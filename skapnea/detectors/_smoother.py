@@ -8,15 +8,14 @@ import numpy as np
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.utils._param_validation import HasMethods, Interval
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
-from skapnea.core._steps import NON_NEGATIVE
+from skapnea.core._folds import spread_rows
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
+from skapnea.core.plumbing._compat import NON_NEGATIVE, HasMethods, Interval
 from skapnea.detectors._base import NightEstimator
 from skapnea.dsp._pooling import smooth_scores
-from skapnea.model_selection._subject_search import spread_rows
 
 # With fewer people, a calibration learns who they are rather than how far to trust a score.
 _MIN_PEOPLE_TO_CALIBRATE = 8

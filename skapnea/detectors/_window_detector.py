@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
-from sklearn.utils._param_validation import HasMethods, Interval
 
 from skapnea.classifiers._competitive import CompetitiveNetwork
 from skapnea.core._epochs import Epochs
@@ -15,6 +14,7 @@ from skapnea.core._errors import SkapneaWarning
 from skapnea.core._recording import Recording
 from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core.plumbing._compat import HasMethods, Interval
 from skapnea.detectors._event_detector import EventDetector
 from skapnea.detectors._event_kinds import amplitudes
 from skapnea.dsp.breathing._episodes import fall_score, pooled

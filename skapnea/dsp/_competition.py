@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices
 
 # A unit's share of the wins is averaged over about this many rows.
 _MEMORY = 200.0
@@ -13,11 +13,11 @@ _STARVED = 0.1
 
 @compiled
 def compete(
-    rows: Floats,
-    order: Indices,
-    weights: Floats,
-    shares: Floats,
-    wins: Floats,
+    rows: FloatArray,
+    order: IntArray,
+    weights: FloatArray,
+    shares: FloatArray,
+    wins: FloatArray,
     learning_rate: float,
     conscience: float,
 ) -> None:

@@ -7,16 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
 
-Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
-Indices = NDArray[np.intp]
 
 _STRIP = 2048
 
 
-def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 0.0) -> Floats:
+def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 0.0) -> FloatArray:
     """Return one channel as contiguous floats, or say what is wrong with it or with its rate."""
     if isinstance(fs, bool) or not isinstance(fs, numbers.Real) or not 0 < float(fs) < math.inf:
         raise ValueError(f"The sampling rate fs is {fs!r}; give a positive number of hertz.")
@@ -37,7 +36,7 @@ def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 
 
 
 @compiled
-def coarse_steps(samples: Floats, factor: int) -> tuple[Singles, float]:
+def coarse_steps(samples: FloatArray, factor: int) -> tuple[Singles, float]:
     """Average every `factor` samples; return the steps between averages over the largest, and it.
 
     Steps carry no offset and no unit, and a gap is simply no step, so no filter rings at its edges.
@@ -79,12 +78,12 @@ def correlate(samples: Singles, taps: Singles) -> Singles:
     return result
 
 
-def taps_for_steps(taps: Floats) -> Singles:
+def taps_for_steps(taps: FloatArray) -> Singles:
     """Turn taps that sum to zero into those that give the same result from `coarse_steps`."""
     return np.asarray(taps - np.cumsum(taps), dtype=np.float32)
 
 
-def bell(width: float, fs: float) -> tuple[Floats, Floats]:
+def bell(width: float, fs: float) -> tuple[FloatArray, FloatArray]:
     """Return the times and the values, summing to 1, of a Gaussian with a deviation in seconds."""
     half = max(1, round(2.7 * width * fs))
     times = np.arange(-half, half + 1, dtype=np.float64) / fs
@@ -92,7 +91,7 @@ def bell(width: float, fs: float) -> tuple[Floats, Floats]:
     return times, values / values.sum()
 
 
-def bell_difference(narrow: float, wide: float, fs: float) -> Floats:
+def bell_difference(narrow: float, wide: float, fs: float) -> FloatArray:
     """Design a gentle band-pass: smoothing over `narrow` seconds, less that over `wide`."""
     inner, outer = bell(narrow, fs)[1], bell(wide, fs)[1]
     return np.pad(inner, (len(outer) - len(inner)) // 2) - outer
@@ -106,7 +105,7 @@ def band_taps(centre: float, cycles: float, fs: float) -> Singles:
 
 
 @compiled
-def running_quantile(values: Floats, half: int, quantile: float) -> Floats:
+def running_quantile(values: FloatArray, half: int, quantile: float) -> FloatArray:
     """Return a quantile of each value and its `half` neighbours on each side, leaving out NaN."""
     result, size, count = np.empty(len(values)), 2 * half + 1, 0
     # The window in order, filled up with infinities. It is updated without a branch that depends
@@ -129,13 +128,13 @@ def running_quantile(values: Floats, half: int, quantile: float) -> Floats:
     return result
 
 
-def running_median(values: Floats, half: int) -> Floats:
+def running_median(values: FloatArray, half: int) -> FloatArray:
     """Return the median of each value and its `half` neighbours on each side, leaving out NaN."""
     return running_quantile(np.array(values, dtype=np.float64), half, 0.5)
 
 
 @compiled
-def local_maxima(values: Singles, least: float) -> Indices:
+def local_maxima(values: Singles, least: float) -> IntArray:
     """Return the indices of the peaks above `least`."""
     found, count = np.empty(len(values), np.intp), 0
     for i in range(1, len(values) - 1):
@@ -154,7 +153,7 @@ def pieces(length: int, size: int, margin: int) -> Iterator[tuple[slice, slice]]
         yield slice(max(0, first - margin), min(stop + margin, length)), slice(first, stop)
 
 
-def without_flat_stretches(samples: Floats, length: float) -> Floats:
+def without_flat_stretches(samples: FloatArray, length: float) -> FloatArray:
     """Blank each stretch that does not change for `length` samples, or for the whole series."""
     # A computed channel may be constant but for rounding.
     still = np.abs(np.diff(samples)) <= 1e-11 * np.abs(samples[1:])

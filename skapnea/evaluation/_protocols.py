@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.model_selection import KFold
 
 from skapnea.core._errors import unknown_choice
+from skapnea.core._folds import Split, group_folds
 from skapnea.datasets._dataset import Dataset
-from skapnea.model_selection._subject_search import Split, group_folds
 
 PROTOCOLS = {
     "subject": "folds by person on the learning set",

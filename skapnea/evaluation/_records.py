@@ -6,8 +6,8 @@ from sklearn.base import BaseEstimator
 
 from skapnea.classifiers._threshold import ThresholdClassifier
 from skapnea.core._epochs import Epochs
+from skapnea.core._folds import spread_rows
 from skapnea.datasets._dataset import CLASS_A_FROM, CLASS_C_BELOW
-from skapnea.model_selection._subject_search import spread_rows
 
 # Midway between the challenge's classes C and A, for a night of eight hours.
 _DEFAULT_CUT = (CLASS_A_FROM + CLASS_C_BELOW) / 2 / 480

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from skapnea.core._recording import Recording
-from skapnea.core._steps import POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import POSITIVE
 from skapnea.dsp.breathing._amplitude import breathing_amplitude
 from skapnea.dsp.breathing._band import Trace
 from skapnea.features._statistics import check_statistics

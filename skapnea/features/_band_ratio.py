@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import StrOptions
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._recording import Recording
-from skapnea.core._steps import NON_NEGATIVE, POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import NON_NEGATIVE, POSITIVE, StrOptions
 from skapnea.dsp._resample import resample
 from skapnea.dsp.transforms._hrv_bands import centred, fft_bands, soft_decision_bands
 

@@ -5,13 +5,13 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import pywt
-from sklearn.utils._param_validation import Interval
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._recording import Recording
-from skapnea.core._steps import NON_NEGATIVE, POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import NON_NEGATIVE, POSITIVE, Interval
 from skapnea.dsp.breathing._band import Trace
 from skapnea.dsp.transforms._entropy import wavelet_entropy
 from skapnea.features._statistics import check_statistics

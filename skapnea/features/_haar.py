@@ -5,14 +5,14 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._recording import Recording
-from skapnea.core._steps import POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import POSITIVE, Interval, StrOptions
 from skapnea.dsp.breathing._band import Trace
 from skapnea.dsp.transforms._haar import principal_axes, relative_band_energy
 from skapnea.features._statistics import check_statistics

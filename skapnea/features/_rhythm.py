@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any, ClassVar
 
-from sklearn.utils._param_validation import Interval
-
 from skapnea.core._errors import unknown_choice
 from skapnea.core._recording import Recording
-from skapnea.core._steps import POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import POSITIVE, Interval
 from skapnea.dsp.heart._rhythm import GROUPS, MIN_COVERAGE, SCALES, feature_names, rhythm_features
 from skapnea.dsp.heart._tachogram import TOLERANCE, tachogram
 from skapnea.preprocessing._beats import beat_inputs, beats_of

@@ -6,13 +6,13 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
 
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
-from skapnea.core._steps import FRACTION, NON_NEGATIVE, POSITIVE, FeatureStep
+from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import FRACTION, NON_NEGATIVE, POSITIVE, Interval, StrOptions
 from skapnea.dsp._resample import resample
 from skapnea.dsp._series import without_flat_stretches
 from skapnea.dsp.transforms._breathing_ridge import follow_breathing, standardised

@@ -12,8 +12,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import SkapneaWarning
+from skapnea.core._folds import Split, group_folds, learnable
 from skapnea.core._typing import IntArray, StrArray
-from skapnea.model_selection._subject_search import Split, group_folds, learnable
 
 _DEFAULT_FOLDS = 5
 

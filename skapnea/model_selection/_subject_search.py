@@ -7,23 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
-from sklearn.model_selection import GridSearchCV, GroupKFold
-from sklearn.utils._param_validation import HasMethods, Interval
+from sklearn.model_selection import GridSearchCV
 from sklearn.utils.metaestimators import available_if
 
 from skapnea.core._epochs import Epochs
-from skapnea.core._typing import FloatArray, IntArray, StrArray
+from skapnea.core._folds import group_folds, learnable, spread_rows
+from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core.plumbing._compat import HasMethods, Interval
 from skapnea.detectors._base import NightEstimator
-
-Split = tuple[IntArray, IntArray]
-
-
-def group_folds(groups: StrArray, n_folds: int, what: str = "people") -> list[Split]:
-    """Split rows into `n_folds` folds, or one for each group if there are fewer groups."""
-    n_groups = len(set(groups.tolist()))
-    if n_groups < 2:
-        raise ValueError(f"Folds need rows from at least two {what}; add nights to the data.")
-    return list(GroupKFold(min(n_folds, n_groups)).split(groups, groups=groups))
 
 
 def _best_has(method: str) -> Callable[[Any], bool]:
@@ -139,16 +130,3 @@ class SubjectSearchCV(BestOfSearch):
         ).fit(X[rows], labels)
         self.best_score_, self.cv_results_ = search.best_score_, search.cv_results_
         self._refit(X, y, search.best_params_)
-
-
-def spread_rows(n_rows: int, most: int) -> IntArray:
-    """Pick at most `most` of the rows, evenly."""
-    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.intp)
-
-
-def learnable(folds: list[Split], y: IntArray) -> list[Split]:
-    """Keep the folds whose training rows have both classes; with few people, some do not."""
-    kept = [(train, test) for train, test in folds if np.ptp(y[train])]
-    if not kept:
-        raise ValueError("No fold by person has both classes to learn from; add nights.")
-    return kept

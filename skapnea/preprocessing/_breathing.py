@@ -3,8 +3,9 @@
 from typing import Any, ClassVar
 
 from skapnea.core._recording import Recording
-from skapnea.core._steps import POSITIVE, SignalStep
+from skapnea.core._steps import SignalStep
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._compat import POSITIVE
 from skapnea.dsp.breathing._band import Trace, filter_breathing
 
 

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from sklearn.utils._param_validation import StrOptions
-
 from skapnea.core._recording import BEATS, Recording
-from skapnea.core._steps import POSITIVE, SignalStep
+from skapnea.core._steps import SignalStep
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._compat import POSITIVE, StrOptions
 from skapnea.dsp.heart._edr import beat_sizes, evenly_sampled
 from skapnea.preprocessing._beats import beats_of
 

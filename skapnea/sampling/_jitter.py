@@ -6,14 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
-from sklearn.utils._param_validation import HasMethods
 from sklearn.utils.metaestimators import available_if
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._recording import Recording
-from skapnea.core._steps import NON_NEGATIVE
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core.plumbing._compat import NON_NEGATIVE, HasMethods
 from skapnea.detectors._base import NightEstimator
 from skapnea.preprocessing._beats import beats_of
 

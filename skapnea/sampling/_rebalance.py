@@ -9,8 +9,9 @@ from imblearn.under_sampling import RandomUnderSampler
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 from sklearn.utils.validation import validate_data
+
+from skapnea.core.plumbing._compat import Interval, StrOptions, validate_parameter_constraints
 
 METHODS = ("none", "under", "over", "smote")
 _SMOTE_NEIGHBOURS = 5

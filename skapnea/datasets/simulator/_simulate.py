@@ -5,11 +5,11 @@ from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils._param_validation import Interval, validate_params
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._recording import BEATS, Recording
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
+from skapnea.core.plumbing._compat import Interval, validate_params
 from skapnea.datasets._dataset import Dataset
 from skapnea.datasets.simulator._sensors import SENSORS, simulated_signal
 from skapnea.datasets.simulator._sleep import MAX_AHI, NightPlan, physiology

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices, running_quantile
+from skapnea.dsp._series import running_quantile
 from skapnea.dsp.breathing._band import Trace, blocks, window_starts
 
 # In severe apnea only the few breaths between events show what breathing should look like.
@@ -11,8 +12,8 @@ BREATHING_QUANTILE = 0.9
 
 
 def surrounding_level(
-    values: Floats, reference: float, quantile: float = BREATHING_QUANTILE
-) -> Floats:
+    values: FloatArray, reference: float, quantile: float = BREATHING_QUANTILE
+) -> FloatArray:
     """Return, for each second, the lower of a quantile before it and the same quantile after it.
 
     An event ends, whereas a sleeper who turns over changes a sensor's gain for good. Taking the
@@ -35,12 +36,12 @@ def surrounding_level(
     return np.asarray(np.fmin(before, after))
 
 
-def relative(values: Floats, level: Floats) -> Floats:
+def relative(values: FloatArray, level: FloatArray) -> FloatArray:
     """Divide by a level, giving NaN where there is no breathing to compare with."""
     return np.asarray(values / np.where(level > 0, level, np.nan))
 
 
-def moving_deviation(values: Floats, rate: float, seconds: int, window: float) -> Floats:
+def moving_deviation(values: FloatArray, rate: float, seconds: int, window: float) -> FloatArray:
     """Return the standard deviation in a window about each second."""
     length = max(2, round(window * rate))
     if len(values) < length:
@@ -49,7 +50,7 @@ def moving_deviation(values: Floats, rate: float, seconds: int, window: float) -
 
 
 @compiled
-def _deviations(values: Floats, starts: Indices, length: int) -> Floats:
+def _deviations(values: FloatArray, starts: IntArray, length: int) -> FloatArray:
     # Running sums would be shorter, but a loud movement would leave rounding in all later ones.
     result = np.empty(len(starts))
     for row in range(len(starts)):
@@ -65,7 +66,7 @@ def _deviations(values: Floats, starts: Indices, length: int) -> Floats:
 
 def breathing_amplitude(
     trace: Trace, window: float = 5.0, reference: float | None = 120.0
-) -> Floats:
+) -> FloatArray:
     """Measure the depth of breathing in each second.
 
     Parameters

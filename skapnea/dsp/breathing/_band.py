@@ -6,13 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import firwin, resample_poly
 
-from skapnea.dsp._series import Floats, Indices, checked_series
-
-Mask = NDArray[np.bool_]
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
+from skapnea.dsp._series import checked_series
 
 # Seconds. Anything quiet for longer is a sensor that has failed, not a sleeper holding still.
 LONGEST_EVENT = 120.0
@@ -22,13 +20,13 @@ _BLOCK_SECONDS = 7200
 _LOW_PASS_CYCLES = 2.0
 
 
-def runs(mask: Mask) -> tuple[Indices, Indices]:
+def runs(mask: BoolArray) -> tuple[IntArray, IntArray]:
     """Return where each run of true values starts, and where it has ended."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
-def long_runs(mask: Mask, length: float) -> Mask:
+def long_runs(mask: BoolArray, length: float) -> BoolArray:
     """Keep the runs of more than `length` true values."""
     starts, stops = runs(mask)
     long = stops - starts > length
@@ -68,7 +66,7 @@ class Trace:
         Seconds of the moving mean that is subtracted.
     """
 
-    samples: Floats
+    samples: FloatArray
     fs: float
     rate: float = 10.0
     low_pass: float | None = None
@@ -86,7 +84,7 @@ class Trace:
         """Return the first sample of the result at or after a time in seconds."""
         return math.ceil(time * self.rate - 1e-6)
 
-    def stretch(self, start: float, stop: float) -> Floats:
+    def stretch(self, start: float, stop: float) -> FloatArray:
         """Return the result from `start` up to `stop`, in seconds; NaN after the channel's end."""
         reach = LONGEST_EVENT + (self.baseline or 0) + 20 / min(self.fs, self.rate)
         reach += _LOW_PASS_CYCLES / self.low_pass if self.low_pass else 0
@@ -127,11 +125,11 @@ class Trace:
 
 
 @functools.lru_cache(maxsize=32)
-def _low_pass_taps(cutoff: float, fs: float) -> Floats:
+def _low_pass_taps(cutoff: float, fs: float) -> FloatArray:
     return np.asarray(firwin(2 * math.ceil(_LOW_PASS_CYCLES * fs / cutoff) + 1, cutoff, fs=fs))
 
 
-def _filled(raw: Floats, fs: float) -> tuple[Floats | None, Mask]:
+def _filled(raw: FloatArray, fs: float) -> tuple[FloatArray | None, BoolArray]:
     """Draw lines across gaps and dead stretches, so no filter rings; say which stay unknown."""
     missing = ~np.isfinite(raw)
     still = np.concatenate([[False], raw[1:] == raw[:-1]])
@@ -149,7 +147,7 @@ def _filled(raw: Floats, fs: float) -> tuple[Floats | None, Mask]:
     return values, lost
 
 
-def filter_breathing(trace: Trace, length: int) -> Floats:
+def filter_breathing(trace: Trace, length: int) -> FloatArray:
     """Return the first `length` samples of a trace."""
     result = np.empty(length)
     for start, stop, _ in blocks(math.ceil(length / trace.rate), 0):
@@ -158,13 +156,13 @@ def filter_breathing(trace: Trace, length: int) -> Floats:
     return result
 
 
-def window_starts(n_samples: int, rate: float, seconds: int, length: int) -> Indices:
+def window_starts(n_samples: int, rate: float, seconds: int, length: int) -> IntArray:
     """Place a window of `length` samples about each second, moved inwards at the two ends."""
     centred = np.floor((np.arange(seconds) + 0.5) * rate - length / 2 + 0.5 + 1e-6)
     return np.clip(centred, 0, n_samples - length).astype(np.intp)
 
 
-def frames(values: Floats, rate: float, seconds: int, length: int) -> Floats:
+def frames(values: FloatArray, rate: float, seconds: int, length: int) -> FloatArray:
     """Return the window about each second, of shape (seconds, length); NaN if none fits."""
     if len(values) < length:
         return np.full((seconds, length), np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import grey_opening, maximum_filter1d
 
-from skapnea.dsp._series import Floats
+from skapnea.core._typing import FloatArray
 
 # Of the surrounding deep breaths. The AASM's apnea is a fall of 90% from ordinary breaths; noise
 # and the heartbeat keep a sensor above that.
@@ -15,18 +15,18 @@ _ABSENT = 0.15
 _BLUR = 2
 
 
-def pooled(amplitudes: Floats) -> Floats:
+def pooled(amplitudes: FloatArray) -> FloatArray:
     """Return the root mean square of the known values in each column, else NaN."""
     count = np.isfinite(amplitudes).sum(axis=0)
     return np.asarray(np.sqrt(np.nansum(amplitudes**2, axis=0) / np.where(count, count, np.nan)))
 
 
-def fall_score(amplitude: Floats, limit: Floats | float) -> Floats:
+def fall_score(amplitude: FloatArray, limit: FloatArray | float) -> FloatArray:
     """Return how many halvings a relative amplitude lies below a limit."""
     return np.asarray(np.log2(limit / np.maximum(amplitude, 1e-3)))
 
 
-def sustained(scores: Floats, min_duration: float, padding: float) -> Floats:
+def sustained(scores: FloatArray, min_duration: float, padding: float) -> FloatArray:
     """Return, for each second, the highest threshold at which it would lie in an event.
 
     An event is a run of scores above the threshold, lengthened by `padding` seconds at each end,
@@ -38,7 +38,7 @@ def sustained(scores: Floats, min_duration: float, padding: float) -> Floats:
     unknown, pad = np.isnan(scores), round(padding)
     lowest = min(float(np.nanmin(scores)), 0.0)
 
-    def lasting(values: Floats, seconds: int) -> Floats:
+    def lasting(values: FloatArray, seconds: int) -> FloatArray:
         size = min(max(1, seconds), len(values) + 1)
         padded = np.pad(np.where(unknown, lowest, values), size, constant_values=lowest)
         return np.asarray(grey_opening(padded, size)[size:-size])
@@ -49,7 +49,7 @@ def sustained(scores: Floats, min_duration: float, padding: float) -> Floats:
     return np.where(unknown, np.nan, events)
 
 
-def row_scores(rows: Floats, min_overlap: float) -> Floats:
+def row_scores(rows: FloatArray, min_overlap: float) -> FloatArray:
     """Return the score that `min_overlap` seconds of each row reach; NaN if most are unknown.
 
     `rows` has shape (n_rows, n_seconds). A row too short for `min_overlap` needs half its seconds.
@@ -60,7 +60,9 @@ def row_scores(rows: Floats, min_overlap: float) -> Floats:
     return np.where(2 * known >= rows.shape[1], reached, np.nan)
 
 
-def event_kinds(onsets: Floats, ends: Floats, flow: Floats, effort: Floats) -> NDArray[np.str_]:
+def event_kinds(
+    onsets: FloatArray, ends: FloatArray, flow: FloatArray, effort: FloatArray
+) -> NDArray[np.str_]:
     """Name each event's kind from the relative amplitudes of flow and effort, one a second.
 
     Either series may be NaN or empty. What they cannot settle is called ``"apnea"``.
@@ -85,6 +87,6 @@ def event_kinds(onsets: Floats, ends: Floats, flow: Floats, effort: Floats) -> N
     return np.array(kinds, dtype=str)
 
 
-def _quantile(values: Floats, quantile: float) -> float:
+def _quantile(values: FloatArray, quantile: float) -> float:
     known = np.sort(values[np.isfinite(values)])
     return float(known[round(quantile * (len(known) - 1))]) if len(known) else math.nan

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
-from skapnea.dsp._series import Floats, checked_series, running_median
-from skapnea.dsp.breathing._band import LONGEST_EVENT, Mask, long_runs, runs
+from skapnea.core._typing import BoolArray, FloatArray
+from skapnea.dsp._series import checked_series, running_median
+from skapnea.dsp.breathing._band import LONGEST_EVENT, long_runs, runs
 
 _LOWEST, _HIGHEST = 50.0, 100.5
 # Percentage points a second. Blood cannot change faster; a probe that slips can.
@@ -21,7 +22,7 @@ _SHORTEST_FALL = 8
 ROUNDING = 0.05
 
 
-def clean_saturation(samples: Floats, fs: float) -> Floats:
+def clean_saturation(samples: FloatArray, fs: float) -> FloatArray:
     """Return oxygen saturation in percent, one value a second, with what is not real as NaN.
 
     Left out are dropouts (zero, or any code outside 50 to 100%), impossible jumps, a reading that
@@ -61,11 +62,11 @@ def clean_saturation(samples: Floats, fs: float) -> Floats:
     return np.where(lost, np.nan, np.interp(np.arange(seconds), known, values[known]))
 
 
-def _plausible(percent: Floats) -> Mask:
+def _plausible(percent: FloatArray) -> BoolArray:
     return (percent >= _LOWEST) & (percent <= _HIGHEST)
 
 
-def _rough(values: Floats) -> Mask:
+def _rough(values: FloatArray) -> BoolArray:
     """Mark stretches that turn about every second or two, which an oximeter's averaging forbids."""
     turns = np.zeros(len(values))
     steps = np.diff(values)
@@ -77,7 +78,9 @@ def _rough(values: Floats) -> Mask:
     return np.asarray(count > 0.25 * known)
 
 
-def desaturations(saturation: Floats, drop: float = 3.0) -> tuple[Floats, Floats, Floats]:
+def desaturations(
+    saturation: FloatArray, drop: float = 3.0
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Find the falls of at least `drop` points that take 8 s to two minutes and then recover.
 
     A fall is measured from the peak before it, or from the upper quartile of the preceding two

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import detrend, get_window
 
-from skapnea.dsp._series import Floats, Indices
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.dsp.breathing._amplitude import breathing_amplitude, relative, surrounding_level
-from skapnea.dsp.breathing._band import LONGEST_EVENT, Mask, Trace, long_runs, runs
+from skapnea.dsp.breathing._band import LONGEST_EVENT, Trace, long_runs, runs
 
 # Signs of breathing are judged over this many minutes, in spectra of this many seconds.
 _SPAN, _SEGMENT, _RATE = 3, 30, 2.0
@@ -22,7 +22,7 @@ _FEWEST_LEVELS = 10
 _QUIET, _WIDE_REFERENCE = 0.2, 900.0
 
 
-def usable_amplitude(samples: Floats, fs: float) -> tuple[Floats, Floats]:
+def usable_amplitude(samples: FloatArray, fs: float) -> tuple[FloatArray, FloatArray]:
     """Measure the relative depth of breathing, wherever a channel shows breathing at all.
 
     Breathing shows as a rhythm, which is a peak in the spectrum that no colour of noise has, or,
@@ -63,7 +63,7 @@ def usable_amplitude(samples: Floats, fs: float) -> tuple[Floats, Floats]:
     return amplitude, np.where(np.isnan(amplitude), 0.0, clarity.clip(0.25, 1))
 
 
-def _convincing(sign: Floats) -> Mask:
+def _convincing(sign: FloatArray) -> BoolArray:
     """Keep runs of weak signs that hold a strong one, and bridge brief lapses beside them."""
     kept = np.zeros(len(sign), dtype=bool)
     for start, stop in zip(*runs(sign > _WEAK), strict=True):
@@ -71,7 +71,7 @@ def _convincing(sign: Floats) -> Mask:
     return ~long_runs(~kept, _SPAN - 1) if kept.any() else kept
 
 
-def _rhythm(samples: Floats, fs: float, minutes: int, span: int) -> Floats:
+def _rhythm(samples: FloatArray, fs: float, minutes: int, span: int) -> FloatArray:
     """Return how far each span's spectrum peaks in the breathing band, as a natural logarithm."""
     trace = Trace(samples, fs, _RATE)
     length = round(_SEGMENT * _RATE)
@@ -101,7 +101,7 @@ def _rhythm(samples: Floats, fs: float, minutes: int, span: int) -> Floats:
     return sign
 
 
-def _bursts(samples: Floats, fs: float, minutes: int, span: int) -> Floats:
+def _bursts(samples: FloatArray, fs: float, minutes: int, span: int) -> FloatArray:
     """Return how far each span's quiet quarter lies below that of steady noise, as a ratio."""
     # A short baseline whitens drift, whose amplitude would otherwise come and go by itself.
     depth = breathing_amplitude(Trace(samples, fs, low_pass=0.9, baseline=2.5), reference=None)
@@ -122,7 +122,7 @@ def _bursts(samples: Floats, fs: float, minutes: int, span: int) -> Floats:
     return sign
 
 
-def _hollow(samples: Floats, fs: float, depth: Floats, minutes: int) -> Mask:
+def _hollow(samples: FloatArray, fs: float, depth: FloatArray, minutes: int) -> BoolArray:
     """Mark the minutes that hold only a hum's leak, rounding errors or a flickering last bit."""
     level, hollow = surrounding_level(depth, LONGEST_EVENT), np.zeros(minutes, dtype=bool)
     for minute in range(minutes):
@@ -136,7 +136,7 @@ def _hollow(samples: Floats, fs: float, depth: Floats, minutes: int) -> Mask:
     return hollow
 
 
-def _level_counts(samples: Floats, fs: float, first: int, last: int) -> Indices:
+def _level_counts(samples: FloatArray, fs: float, first: int, last: int) -> IntArray:
     """Count how often each distinct value occurs in some minutes, looking a few times a second."""
     raw = samples[round(60 * first * fs) : round(60 * last * fs) : math.ceil(fs / 4)]
     return np.unique(raw, return_counts=True)[1]

@@ -6,14 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skapnea.dsp._series import (
-    Floats,
-    Singles,
-    checked_series,
-    coarse_steps,
-    pieces,
-    running_median,
-)
+from skapnea.core._typing import FloatArray
+from skapnea.dsp._series import Singles, checked_series, coarse_steps, pieces, running_median
 from skapnea.dsp.heart._beats import LOWEST_ECG_FS, PEAK_REACH, WORKING_ECG_FS, detect_beats
 from skapnea.dsp.heart._pulses import (
     CHANCE_RESEMBLANCE,
@@ -38,10 +32,10 @@ class Piece:
     start: float
     # Which of the night's beats it holds, and where, in its own samples.
     beats: slice
-    positions: Floats
+    positions: FloatArray
 
 
-def beats_by_piece(signal: Floats, fs: float, beats: Floats, kind: str) -> Iterator[Piece]:
+def beats_by_piece(signal: FloatArray, fs: float, beats: FloatArray, kind: str) -> Iterator[Piece]:
     """Go through an ``"ecg"`` or a ``"ppg"`` half an hour at a time, skipping what has no beats."""
     samples = checked_series(signal, fs, kind.upper(), SENSORS[kind].lowest_fs)
     factor = max(1, int(fs // SENSORS[kind].working_fs))
@@ -54,7 +48,9 @@ def beats_by_piece(signal: Floats, fs: float, beats: Floats, kind: str) -> Itera
             yield Piece(steps, unit, fs / factor, start, slice(first, stop), positions)
 
 
-def rate_beats(signal: Floats, fs: float, beats: Floats, kind: str) -> tuple[Floats, Floats]:
+def rate_beats(
+    signal: FloatArray, fs: float, beats: FloatArray, kind: str
+) -> tuple[FloatArray, FloatArray]:
     """Check `beats` (increasing, in seconds) against the ``"ecg"`` or ``"ppg"`` they came from.
 
     Returns
@@ -73,20 +69,22 @@ def rate_beats(signal: Floats, fs: float, beats: Floats, kind: str) -> tuple[Flo
     return np.maximum.accumulate(times), ratings
 
 
-def typical(ratings: Floats) -> NDArray[np.bool_]:
+def typical(ratings: FloatArray) -> NDArray[np.bool_]:
     """Pick the beats that lie in real signal, and match about as well as their neighbours do."""
     usual = running_median(ratings, 5)
     return np.asarray((usual > 0.35) & (ratings > 0.7 * usual))
 
 
-def _rate_complexes(steps: Singles, positions: Floats, fs: float) -> tuple[Floats, Floats]:
+def _rate_complexes(
+    steps: Singles, positions: FloatArray, fs: float
+) -> tuple[FloatArray, FloatArray]:
     wave = qrs_wave(steps, fs)
     peaks = main_peaks(wave, np.rint(positions).astype(np.intp), round(1.5 * PEAK_REACH * fs))
     shapes = unit_shapes(wave, peaks, round(0.15 * fs))
     return peaks, np.clip((resemblance(shapes) - 0.5) / 0.45, 0, 1) * concentrated(shapes)
 
 
-def _rate_pulses(steps: Singles, positions: Floats, fs: float) -> tuple[Floats, Floats]:
+def _rate_pulses(steps: Singles, positions: FloatArray, fs: float) -> tuple[FloatArray, FloatArray]:
     slope = pulse_slope(steps, fs)
     alike = resemblance(unit_shapes(slope, positions, round(PULSE_HALF_WIDTH * fs)))
     ratings = np.clip((alike - CHANCE_RESEMBLANCE) / (0.97 - CHANCE_RESEMBLANCE), 0, 1)
@@ -97,8 +95,8 @@ def _rate_pulses(steps: Singles, positions: Floats, fs: float) -> tuple[Floats, 
 class _Sensor:
     lowest_fs: float
     working_fs: float
-    detect: Callable[[Floats, float], Floats]
-    rate: Callable[[Singles, Floats, float], tuple[Floats, Floats]]
+    detect: Callable[[FloatArray, float], FloatArray]
+    rate: Callable[[Singles, FloatArray, float], tuple[FloatArray, FloatArray]]
 
 
 SENSORS = {

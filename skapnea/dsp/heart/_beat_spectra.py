@@ -3,16 +3,9 @@
 import numpy as np
 from scipy.signal import savgol_coeffs
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import (
-    Floats,
-    Indices,
-    Singles,
-    checked_series,
-    coarse_steps,
-    correlate,
-    pieces,
-)
+from skapnea.dsp._series import Singles, checked_series, coarse_steps, correlate, pieces
 from skapnea.dsp.transforms._scht import scht
 
 # A beat starts this share of an interval before its R peak, which is ahead of the P wave.
@@ -22,16 +15,16 @@ _WORKING_FS = 200.0
 _PIECE_SECONDS = 600
 
 
-def beat_bounds(beats: Floats) -> Floats:
+def beat_bounds(beats: FloatArray) -> FloatArray:
     """Return the time that divides each beat from the next."""
     return beats[1:] - _LEAD_IN * np.diff(beats)
 
 
 def beat_magnitudes(
-    ecg: Floats,
+    ecg: FloatArray,
     fs: float,
-    starts: Floats,
-    ends: Floats,
+    starts: FloatArray,
+    ends: FloatArray,
     *,
     window: float,
     order: int,
@@ -63,7 +56,7 @@ def beat_magnitudes(
     return magnitudes
 
 
-def smoothing_taps(window: float, order: int, fs: float) -> Floats:
+def smoothing_taps(window: float, order: int, fs: float) -> FloatArray:
     """Design a Savitzky–Golay filter that spans `window` seconds at any rate.
 
     Between two odd lengths it blends both. One too short for its order leaves the signal alone.
@@ -76,7 +69,7 @@ def smoothing_taps(window: float, order: int, fs: float) -> Floats:
 
 
 @compiled
-def _stretch(steps: Singles, first: Floats, last: Floats, length: int) -> Singles:
+def _stretch(steps: Singles, first: FloatArray, last: FloatArray, length: int) -> Singles:
     """Add up the steps of each beat, and read that line at `length` even places."""
     stretched = np.empty((len(first), length), np.float32)
     levels = np.empty(int((last - first).max()) + 4, np.float32)
@@ -99,7 +92,7 @@ def _stretch(steps: Singles, first: Floats, last: Floats, length: int) -> Single
 
 
 @compiled
-def mean_and_spread(values: Singles, first: Indices, stop: Indices) -> Floats:
+def mean_and_spread(values: Singles, first: IntArray, stop: IntArray) -> FloatArray:
     """Summarise each run of rows; the result has shape (n_runs, 2, n_columns)."""
     result = np.zeros((len(first), 2, values.shape[1]))
     for run in range(len(first)):

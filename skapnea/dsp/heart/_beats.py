@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skapnea.dsp._series import Floats, Indices, Singles, checked_series, running_quantile
+from skapnea.core._typing import FloatArray, IntArray
+from skapnea.dsp._series import Singles, checked_series, running_quantile
 from skapnea.dsp.heart._qrs import Candidates, find_candidates
 from skapnea.dsp.heart._shapes import (
     concentrated,
@@ -31,7 +32,7 @@ _NOISE_BACKGROUND = 0.38
 _TONE_BACKGROUND = 0.62
 
 
-def detect_beats(ecg: ArrayLike, fs: float) -> Floats:
+def detect_beats(ecg: ArrayLike, fs: float) -> FloatArray:
     """Find the heartbeats in one ECG lead.
 
     Parameters
@@ -71,7 +72,7 @@ def detect_beats(ecg: ArrayLike, fs: float) -> Floats:
     return detect_in_pieces(samples, float(fs), WORKING_ECG_FS, _detect)
 
 
-def _detect(steps: Singles, fs: float) -> Floats:
+def _detect(steps: Singles, fs: float) -> FloatArray:
     candidates = find_candidates(steps, fs)
     chosen = _choose(candidates, fs)
     if len(chosen) < 2:
@@ -86,7 +87,7 @@ def _detect(steps: Singles, fs: float) -> Floats:
     return peaks[is_heartbeat(positions / fs, np.log(candidates.sizes[chosen]), distinctness)]
 
 
-def _choose(candidates: Candidates, fs: float) -> Indices:
+def _choose(candidates: Candidates, fs: float) -> IntArray:
     """Pick by size alone, then again with the size, shape and rhythm of the beats so found."""
     positions, wave = candidates.positions, candidates.wave
     times, sizes = positions / fs, np.log(candidates.sizes)

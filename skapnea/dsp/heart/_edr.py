@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from skapnea.dsp._series import Floats, bell_difference, correlate, running_median, taps_for_steps
+from skapnea.core._typing import FloatArray
+from skapnea.dsp._series import bell_difference, correlate, running_median, taps_for_steps
 from skapnea.dsp.heart._beat_ratings import Piece, beats_by_piece, rate_beats, typical
 from skapnea.dsp.heart._pulses import pulse_slope
 from skapnea.dsp.heart._shapes import waveforms
@@ -18,8 +19,8 @@ _LONGEST_SPLINE = 3.0
 
 
 def beat_sizes(
-    signal: Floats, fs: float, beats: Floats, kind: str, measure: str
-) -> tuple[Floats, Floats]:
+    signal: FloatArray, fs: float, beats: FloatArray, kind: str, measure: str
+) -> tuple[FloatArray, FloatArray]:
     """Return the times of the normal beats, and the ``"height"`` or ``"area"`` of each.
 
     Sizes are relative to their median. Beats that are premature, oddly shaped or oddly sized are
@@ -40,14 +41,14 @@ def beat_sizes(
     return times[kept], sizes[kept]
 
 
-def _complex_sizes(piece: Piece, measure: str) -> Floats:
+def _complex_sizes(piece: Piece, measure: str) -> FloatArray:
     # The ECG above its mean over about a quarter of a second, which takes out baseline wander.
     wave = correlate(piece.steps, taps_for_steps(bell_difference(0.009, 0.1, piece.fs)))
     half = 0 if measure == "height" else round(0.06 * piece.fs)
     return np.asarray(np.abs(waveforms(wave, piece.positions, half)).mean(axis=1), np.float64)
 
 
-def _pulse_sizes(piece: Piece, measure: str) -> Floats:
+def _pulse_sizes(piece: Piece, measure: str) -> FloatArray:
     half = round(0.25 * piece.fs)
     pulses = np.cumsum(waveforms(pulse_slope(piece.steps, piece.fs), piece.positions, half), axis=1)
     above_foot = pulses[:, half:] - pulses[:, : half + 1].min(axis=1, keepdims=True)
@@ -55,7 +56,9 @@ def _pulse_sizes(piece: Piece, measure: str) -> Floats:
     return np.asarray(sizes, np.float64)
 
 
-def evenly_sampled(beats: Floats, sizes: Floats, times: Floats, max_gap: float) -> Floats:
+def evenly_sampled(
+    beats: FloatArray, sizes: FloatArray, times: FloatArray, max_gap: float
+) -> FloatArray:
     """Join one value a beat with a cubic spline, leaving NaN in gaps longer than `max_gap`."""
     if len(beats) < 2 or not len(times):
         return np.full(len(times), np.nan)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skapnea.core._typing import FloatArray
 from skapnea.dsp._series import (
-    Floats,
     Singles,
     bell_difference,
     checked_series,
@@ -31,7 +31,7 @@ _REFRACTORY, _DICROTIC_WAVE = 0.27, 0.45
 CHANCE_RESEMBLANCE = 0.6
 
 
-def detect_pulses(ppg: ArrayLike, fs: float) -> Floats:
+def detect_pulses(ppg: ArrayLike, fs: float) -> FloatArray:
     """Find the pulses in a photoplethysmogram.
 
     Parameters
@@ -65,14 +65,14 @@ def pulse_slope(steps: Singles, fs: float) -> Singles:
     return slope if np.sign(blocks.max(axis=1) + blocks.min(axis=1)).sum() >= 0 else -slope
 
 
-def is_smooth(steps: Singles, slope: Singles, peaks: Floats, fs: float) -> Floats:
+def is_smooth(steps: Singles, slope: Singles, peaks: FloatArray, fs: float) -> FloatArray:
     """Tell where the slow wave is a fair part of the signal, and not a trace of filtered hum."""
     near = np.rint(peaks).astype(np.intp)[:, None] + np.arange(-round(fs / 10), round(fs / 10) + 1)
     slow, whole = (np.abs(x.take(near, mode="clip")).max(axis=1) for x in (slope, steps))
     return np.asarray(slow > 0.02 * whole, dtype=np.float64)
 
 
-def _detect(steps: Singles, fs: float) -> Floats:
+def _detect(steps: Singles, fs: float) -> FloatArray:
     slope = pulse_slope(steps, fs)
     block = round(2 * fs)
     positions = local_maxima(slope, 0.0)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import (
-    Floats,
-    Indices,
     Singles,
     band_taps,
     bell,
@@ -34,9 +33,9 @@ _SMALLEST_CANDIDATE = 0.12
 class Candidates:
     """Peaks that may be beats. Sizes and backgrounds are relative to the typical beat nearby."""
 
-    positions: Indices
-    sizes: Floats
-    backgrounds: Floats
+    positions: IntArray
+    sizes: FloatArray
+    backgrounds: FloatArray
     # The ECG as seen through the weighted bands.
     wave: Singles
 
@@ -63,7 +62,7 @@ def find_candidates(steps: Singles, fs: float) -> Candidates:
     return Candidates(peaks * hop + hop // 2, envelope[peaks].astype(np.float64), background, wave)
 
 
-def block_levels(envelope: Singles, block: int) -> Floats:
+def block_levels(envelope: Singles, block: int) -> FloatArray:
     """Return, for each block, the typical peak nearby and the background as a share of it.
 
     Both are medians over a few blocks, which follow a sudden change of gain without delay and

@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skapnea.dsp._series import Floats, checked_series
+from skapnea.core._typing import FloatArray
+from skapnea.dsp._series import checked_series
 from skapnea.dsp.heart._beat_ratings import SENSORS, rate_beats
 from skapnea.dsp.heart._tracking import LONGEST_INTERVAL
 
@@ -18,7 +19,7 @@ def signal_quality(
     fs: float,
     beats: ArrayLike | None = None,
     kind: Literal["ecg", "ppg"] = "ecg",
-) -> Floats:
+) -> FloatArray:
     """Rate each minute of an ECG or a PPG from 0 (no heartbeat to be seen) to 1 (clean).
 
     The rating is the share of the minute that lies between beats at most 3 s apart, with each beat

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices, Singles, bell_difference, correlate, taps_for_steps
+from skapnea.dsp._series import Singles, bell_difference, correlate, taps_for_steps
 
 _TINY = np.float32(1e-30)
 # Beats share a template in groups of this many, made from the group and half of each neighbour.
@@ -20,7 +21,7 @@ def qrs_wave(steps: Singles, fs: float) -> Singles:
 
 
 @compiled
-def main_peaks(wave: Singles, positions: Indices, reach: int) -> Floats:
+def main_peaks(wave: Singles, positions: IntArray, reach: int) -> FloatArray:
     """Move each position to the main deflection within `reach` samples, to a fraction of one.
 
     All beats use the lead's usual direction unless they clearly point the other way. Otherwise a
@@ -52,7 +53,7 @@ def vertex(wave: Singles, top: int) -> float:
 
 
 @compiled
-def waveforms(wave: Singles, peaks: Floats, half: int) -> Singles:
+def waveforms(wave: Singles, peaks: FloatArray, half: int) -> Singles:
     """Cut `half` samples on each side of each peak, which may lie between samples."""
     width = 2 * half + 1
     shapes = np.zeros((len(peaks), width), np.float32)
@@ -74,7 +75,7 @@ def cubic_weights(late: np.float32) -> tuple[np.float32, np.float32, np.float32,
     return first, early - first - first + last, late - last - last + first, last
 
 
-def unit_shapes(wave: Singles, peaks: Floats, half: int) -> Singles:
+def unit_shapes(wave: Singles, peaks: FloatArray, half: int) -> Singles:
     """Return the `waveforms` scaled to unit length."""
     shapes = waveforms(wave, peaks, half)
     norms = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
@@ -88,7 +89,7 @@ def concentrated(shapes: Singles) -> NDArray[np.bool_]:
     return np.asarray(np.einsum("ij->i", np.abs(shapes)) < 0.86 * np.sqrt(shapes.shape[1]))
 
 
-def resemblance(shapes: Singles) -> Floats:
+def resemblance(shapes: Singles) -> FloatArray:
     """Correlate each beat with the most similar of the three before it (at the start, after it).
 
     Three, so that bigeminy and trigeminy count as the repeating patterns that they are.
@@ -103,8 +104,8 @@ def resemblance(shapes: Singles) -> Floats:
 
 @compiled
 def template_match(
-    wave: Singles, positions: Indices, beats: Floats, shapes: Singles, reach: int
-) -> Floats:
+    wave: Singles, positions: IntArray, beats: FloatArray, shapes: Singles, reach: int
+) -> FloatArray:
     """Correlate the wave within `reach` samples of each position with the mean beat nearby."""
     width, shifts = shapes.shape[1], 2 * reach + 1
     margin = width // 2 + reach

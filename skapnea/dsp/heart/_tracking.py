@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices, Singles, coarse_steps, pieces, running_median
+from skapnea.dsp._series import Singles, coarse_steps, pieces, running_median
 
 # A night is worked through in pieces, so that memory does not grow with its length.
 _PIECE_SECONDS, _MARGIN_SECONDS = 1800, 40
@@ -19,14 +20,14 @@ LONGEST_INTERVAL = 3.0
 
 @compiled
 def best_sequence(
-    times: Floats,
-    evidence: Floats,
-    sizes: Floats,
-    expected: Floats,
-    stiffness: Floats,
+    times: FloatArray,
+    evidence: FloatArray,
+    sizes: FloatArray,
+    expected: FloatArray,
+    stiffness: FloatArray,
     refractory: float,
     echo: float,
-) -> Indices:
+) -> IntArray:
     """Find the candidates with the most evidence, less the cost of their intervals (Viterbi).
 
     Parameters
@@ -50,7 +51,7 @@ def best_sequence(
     Returns
     -------
     ndarray of shape (n_beats,)
-        Indices of the chosen candidates.
+        IntArray of the chosen candidates.
     """
     total, parent = np.empty(len(times)), np.empty(len(times), np.intp)
     # All candidates before `distant` are so long ago that only the best of them matters.
@@ -86,12 +87,14 @@ def best_sequence(
     return chosen[first:]
 
 
-def usual_intervals(times: Floats, beats: Floats) -> Floats:
+def usual_intervals(times: FloatArray, beats: FloatArray) -> FloatArray:
     """Return the median interval between the `beats` around each of `times`, in seconds."""
     return np.clip(np.interp(times, beats[1:], running_median(np.diff(beats), 6)), 0.25, 2.0)
 
 
-def is_heartbeat(times: Floats, sizes: Floats, distinctness: Floats) -> NDArray[np.bool_]:
+def is_heartbeat(
+    times: FloatArray, sizes: FloatArray, distinctness: FloatArray
+) -> NDArray[np.bool_]:
     """Tell which stretches of a tracked sequence are a heart, and not the peaks of noise.
 
     Noise has a best sequence too. But its peaks either differ in shape and barely rise above the
@@ -122,7 +125,7 @@ def is_heartbeat(times: Floats, sizes: Floats, distinctness: Floats) -> NDArray[
     return np.asarray((nearby == 17) | ((nearby > 0) & clear))
 
 
-def _novelty(values: Floats) -> Floats:
+def _novelty(values: FloatArray) -> FloatArray:
     """Measure how far each value is from the nearest of the three before it."""
     least = np.full(len(values), np.inf)
     for lag in range(1, min(4, len(values))):
@@ -132,8 +135,11 @@ def _novelty(values: Floats) -> Floats:
 
 
 def detect_in_pieces(
-    samples: Floats, fs: float, working_fs: float, detect: Callable[[Singles, float], Floats]
-) -> Floats:
+    samples: FloatArray,
+    fs: float,
+    working_fs: float,
+    detect: Callable[[Singles, float], FloatArray],
+) -> FloatArray:
     """Run a detector over a whole recording, and return times in seconds.
 
     `detect` gets the `coarse_steps` of a piece, at one to two times `working_fs`, and that rate.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skapnea.dsp._series import Floats, Indices, Singles, pieces, running_quantile
+from skapnea.core._typing import FloatArray, IntArray
+from skapnea.dsp._series import Singles, pieces, running_quantile
 from skapnea.dsp.transforms._sswt import Spectrum, Squeezer, pooled_power, ridge
 
 _PIECE_SECONDS = 2900
@@ -25,20 +26,20 @@ _USUAL_SECONDS = 600
 class Traces:
     """What the algorithm yields. All but the last two have one value for each input sample."""
 
-    ridge: Floats
-    rate: Floats
-    reliable_rate: Floats
-    reliability: Floats
-    depth: Floats
-    airflow: Floats
-    reconstruction: Floats
-    residual: Floats
-    errors: Floats
+    ridge: FloatArray
+    rate: FloatArray
+    reliable_rate: FloatArray
+    reliability: FloatArray
+    depth: FloatArray
+    airflow: FloatArray
+    reconstruction: FloatArray
+    residual: FloatArray
+    errors: FloatArray
     rounds: int
 
 
 def follow_breathing(
-    samples: Floats,
+    samples: FloatArray,
     squeezer: Squeezer,
     band: tuple[float, float],
     penalty: float,
@@ -91,13 +92,13 @@ def follow_breathing(
     return Traces(*traces, errors[: rounds + 1] * scale**2, rounds)
 
 
-def last_round(errors: Floats) -> int:
+def last_round(errors: FloatArray) -> int:
     """Given the errors of rounds 1, 2, ..., return the last round before the error rises."""
     rises = np.flatnonzero(np.diff(errors) > 0)
     return int(rises[0]) + 1 if len(rises) else len(errors)
 
 
-def standardised(samples: Floats) -> tuple[Floats, float]:
+def standardised(samples: FloatArray) -> tuple[FloatArray, float]:
     """Bridge the gaps, and take out offset and scale, which single precision could not carry."""
     known = np.flatnonzero(np.isfinite(samples))
     centred = samples[known] - np.median(samples[known])
@@ -110,8 +111,8 @@ def _rows_in(squeezer: Squeezer, band: tuple[float, float]) -> slice:
 
 
 def _spectra(
-    series: Floats, squeezer: Squeezer
-) -> Iterator[tuple[slice, Spectrum, Singles, Indices]]:
+    series: FloatArray, squeezer: Squeezer
+) -> Iterator[tuple[slice, Spectrum, Singles, IntArray]]:
     """Yield each piece's place, its spectrum, its power by the second, and each column's second.
 
     The power reaches beyond the piece, so that ridges join up.
@@ -124,7 +125,7 @@ def _spectra(
         yield kept, spectrum[:, first:stop], power, np.arange(first, stop) // pool
 
 
-def _layers(spectrum: Spectrum, path: Indices, max_rounds: int) -> Singles:
+def _layers(spectrum: Spectrum, path: IntArray, max_rounds: int) -> Singles:
     """Return what the bins 0, 1, ... `max_rounds` away from the ridge add to the signal."""
     # The first and last bins are empty, so clipping to them adds nothing.
     rows = np.clip(path + np.arange(-max_rounds, max_rounds + 1)[:, None], 0, len(spectrum) - 1)
@@ -133,7 +134,7 @@ def _layers(spectrum: Spectrum, path: Indices, max_rounds: int) -> Singles:
     return np.asarray(parts[max_rounds:])
 
 
-def _around(power: Singles, path: Indices, voices: int) -> tuple[Floats, Floats]:
+def _around(power: Singles, path: IntArray, voices: int) -> tuple[FloatArray, FloatArray]:
     """Return the centre, in bins, of the power near a ridge, and its share of all the power."""
     offsets = np.arange(power.shape[1]) - path[:, None]
     near = power * (np.abs(offsets) <= _RIDGE_WIDTH * voices)
@@ -142,7 +143,7 @@ def _around(power: Singles, path: Indices, voices: int) -> tuple[Floats, Floats]
     return path + shift, total / (power.sum(axis=1, dtype=np.float64) + 1e-30)
 
 
-def _usual(envelope: Floats, fs: float) -> Floats:
+def _usual(envelope: FloatArray, fs: float) -> FloatArray:
     stride = max(1, round(5 * fs))
     usual = running_quantile(envelope[::stride].copy(), _USUAL_SECONDS // 5, 0.75)
     usual = np.where(np.isnan(usual), np.nanmedian(envelope), usual)
@@ -152,8 +153,12 @@ def _usual(envelope: Floats, fs: float) -> Floats:
 
 
 def _breathing_in(
-    mode: Floats, squeezer: Squeezer, band: tuple[float, float], penalty: float, least: Floats
-) -> Floats:
+    mode: FloatArray,
+    squeezer: Squeezer,
+    band: tuple[float, float],
+    penalty: float,
+    least: FloatArray,
+) -> FloatArray:
     """Transform the mode again; return its rate and its part in the band, zero where it is weak."""
     # Scales further than this from the band have nothing to squeeze into it.
     reach = 1 + 0.6 / squeezer.cycles

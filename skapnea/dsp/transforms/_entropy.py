@@ -3,8 +3,8 @@
 import numpy as np
 import pywt
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices
 from skapnea.dsp.breathing._amplitude import surrounding_level
 from skapnea.dsp.breathing._band import Trace, blocks, frames, window_starts
 
@@ -13,14 +13,14 @@ _SILENCE = 1e-20
 
 
 def scale_energy(
-    values: Floats,
+    values: FloatArray,
     rate: float,
     seconds: int,
     length: int,
     level: int,
     wavelet: str = "db1",
     remove_mean: bool = True,
-) -> Floats:
+) -> FloatArray:
     """Return the energy at each scale of the window about each second.
 
     The columns are those of ``pywt.wavedec(window, wavelet, "periodization", level)``: the
@@ -42,8 +42,8 @@ def scale_energy(
 
 @compiled
 def _haar_scale_energy(
-    values: Floats, starts: Indices, length: int, level: int, remove_mean: bool
-) -> Floats:
+    values: FloatArray, starts: IntArray, length: int, level: int, remove_mean: bool
+) -> FloatArray:
     energy = np.empty((len(starts), level + 1))
     smooth, halved = np.empty(length + 1), np.empty(length + 1)
     for row in range(len(starts)):
@@ -73,7 +73,7 @@ def _haar_scale_energy(
     return energy
 
 
-def shannon_entropy(energy: Floats) -> Floats:
+def shannon_entropy(energy: FloatArray) -> FloatArray:
     """Return the entropy in bits of each row's shares of its total; NaN for a total of zero."""
     total = energy @ np.ones(energy.shape[1])
     share = energy / np.where(total > 0, total, np.nan)[:, None]
@@ -88,7 +88,7 @@ def wavelet_entropy(
     remove_mean: bool = True,
     noise_floor: float = 0.0,
     reference: float = 120.0,
-) -> Floats:
+) -> FloatArray:
     """Measure how evenly the energy about each second is spread over wavelet scales.
 
     Parameters

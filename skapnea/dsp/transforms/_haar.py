@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.linalg import hadamard
 
-from skapnea.dsp._series import Floats, Indices
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp.breathing._amplitude import moving_deviation, relative, surrounding_level
 from skapnea.dsp.breathing._band import Trace, blocks, frames
 
@@ -15,7 +15,7 @@ _LARGEST_BREATH = 2.0
 
 
 @functools.lru_cache(maxsize=16)
-def haar_basis(level: int, bands: str) -> tuple[Floats, Indices]:
+def haar_basis(level: int, bands: str) -> tuple[FloatArray, IntArray]:
     """Return the orthonormal Haar functions of 2**level samples, as rows, and each one's band.
 
     Bands are numbered upwards in frequency. Splitting every branch (``"packet"``) gives the Walsh
@@ -34,7 +34,7 @@ def haar_basis(level: int, bands: str) -> tuple[Floats, Indices]:
     return np.vstack(rows), np.array(band)
 
 
-def haar_band_energy(windows: Floats, level: int, bands: str, n_bands: int) -> Floats:
+def haar_band_energy(windows: FloatArray, level: int, bands: str, n_bands: int) -> FloatArray:
     """Split each window's energy among its lowest Haar bands.
 
     Parameters
@@ -60,7 +60,7 @@ def haar_band_energy(windows: Floats, level: int, bands: str, n_bands: int) -> F
     return np.asarray(coefficients.reshape(len(windows), len(member)) ** 2 @ member.astype(float))
 
 
-def principal_axes(covariance: Floats) -> tuple[Floats, Floats]:
+def principal_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a covariance's variances, largest first, and its axes as rows of positive sum."""
     variances, axes = np.linalg.eigh(covariance)
     axes = axes.T[::-1]
@@ -75,7 +75,7 @@ def relative_band_energy(
     n_bands: int = 5,
     reference: float = 120.0,
     n_sources: int = 1,
-) -> Floats:
+) -> FloatArray:
     """Decorrelate one night's sensors, and measure the Haar band energies about each second.
 
     Each sensor is first scaled by its own surrounding breaths, so none dominates through its gain.
@@ -107,7 +107,7 @@ def relative_band_energy(
     length = 2**level * max(1, round(window * rate / 2**level))
     window = length / rate
 
-    def scaled_blocks() -> Iterator[tuple[int, int, slice, Floats]]:
+    def scaled_blocks() -> Iterator[tuple[int, int, slice, FloatArray]]:
         for start, stop, keep in blocks(seconds, 2 * (reference + window + 2)):
             sensors = np.array([_scaled(t, start, stop, window, reference) for t in traces])
             yield start, stop, keep, sensors
@@ -134,14 +134,14 @@ def relative_band_energy(
     return result
 
 
-def _scaled(trace: Trace, start: int, stop: int, window: float, reference: float) -> Floats:
+def _scaled(trace: Trace, start: int, stop: int, window: float, reference: float) -> FloatArray:
     values, seconds = trace.stretch(start, stop), stop - start
     gain = surrounding_level(moving_deviation(values, trace.rate, seconds, window), reference)
     times = np.arange(len(values)) / trace.rate
     return relative(values, np.interp(times, np.arange(seconds) + 0.5, gain))
 
 
-def _project(sensors: Floats, axes: Floats) -> Floats:
+def _project(sensors: FloatArray, axes: FloatArray) -> FloatArray:
     """Project on the axes, making up for the weight of the sensors that are missing."""
     present = ~np.isnan(sensors)
     if present.all():

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Floats, Indices, Singles
+from skapnea.dsp._series import Singles
 
 Spectrum = NDArray[np.complex64]
 # The Morse wavelet with this gamma has the most symmetric spectrum.
@@ -46,7 +47,7 @@ class Squeezer:
     backend: str = "native"
 
     @property
-    def frequencies(self) -> Floats:
+    def frequencies(self) -> FloatArray:
         """The bins' centres, in hertz."""
         count = math.ceil(self.voices * math.log2(self.highest / self.lowest)) + 1
         return np.asarray(self.lowest * 2 ** (np.arange(count) / self.voices))
@@ -60,11 +61,11 @@ class Squeezer:
     def _beta(self) -> float:
         return (2 * math.pi * self.cycles) ** 2 / _GAMMA
 
-    def response(self, ratio: Floats) -> Floats:
+    def response(self, ratio: FloatArray) -> FloatArray:
         """Return the wavelet's spectrum, which is 1 at its peak, at multiples of that frequency."""
         return np.asarray(np.exp(self._beta * (np.log(ratio) + (1 - ratio**_GAMMA) / _GAMMA)))
 
-    def __call__(self, samples: Floats, start: int, stop: int) -> Spectrum:
+    def __call__(self, samples: FloatArray, start: int, stop: int) -> Spectrum:
         """Return the columns `start` to `stop`, of shape (n_bins, stop - start).
 
         The series must have no gaps, and is mirrored at its ends.
@@ -83,7 +84,7 @@ class Squeezer:
         """What the wavelets' responses to any one frequency add up to."""
         return float(self.response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
 
-    def _native(self, padded: Floats, kept: slice) -> Spectrum:
+    def _native(self, padded: FloatArray, kept: slice) -> Spectrum:
         bank = _filter_bank(self, len(padded))
         fourier = fft.rfft(padded).astype(np.complex64)
         spectrum = np.zeros((len(bank), kept.stop - kept.start), np.complex64)
@@ -101,7 +102,7 @@ class Squeezer:
                 _reassign(spectrum, values[kept], _log2(octaves), self.voices)
         return spectrum
 
-    def _by_ssqueezepy(self, padded: Floats, kept: slice) -> Spectrum:
+    def _by_ssqueezepy(self, padded: FloatArray, kept: slice) -> Spectrum:
         try:
             import ssqueezepy
         except ImportError:
@@ -191,7 +192,7 @@ def pooled_power(spectrum: Spectrum, pool: int) -> Singles:
     return power
 
 
-def ridge(power: Singles, penalty: float) -> Indices:
+def ridge(power: Singles, penalty: float) -> IntArray:
     """Find the path with the most log power, less `penalty` for each bin that it moves.
 
     `power` has shape (n_times, n_bins); the result is one bin for each time.
@@ -203,7 +204,7 @@ def ridge(power: Singles, penalty: float) -> Indices:
 
 
 @compiled
-def _best_path(gain: Singles, penalty: np.float32) -> Indices:
+def _best_path(gain: Singles, penalty: np.float32) -> IntArray:
     # With a penalty linear in the jump, two sweeps find every bin's best origin, so the cost grows
     # with the number of bins and not with its square.
     length, bins = gain.shape

@@ -14,11 +14,12 @@ from optuna.storages import BaseStorage
 from optuna.trial import TrialState
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import get_scorer, get_scorer_names
-from sklearn.utils._param_validation import Interval
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import MissingChannelError, UnmeasuredWarning, unknown_choice
+from skapnea.core._folds import Split, group_folds, learnable
 from skapnea.core._typing import IntArray
+from skapnea.core.plumbing._compat import Interval
 from skapnea.core.plumbing._digest import combine
 from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets._dataset import Dataset
@@ -27,7 +28,7 @@ from skapnea.evaluation._identity import model_digest, rows_digest
 from skapnea.evaluation.search._study import Storage, opened_study
 from skapnea.evaluation.search._trials import TrialRunner
 from skapnea.model_selection._groups import fit_with_people
-from skapnea.model_selection._subject_search import BestOfSearch, Split, group_folds, learnable
+from skapnea.model_selection._subject_search import BestOfSearch
 from skapnea.pipelines._registry import as_estimator, search_space
 
 _COUNT = Interval(Integral, 1, None, closed="left")
