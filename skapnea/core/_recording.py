@@ -1,9 +1,11 @@
 """One night."""
 
+import copy
+import datetime
 import html
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +18,8 @@ from skapnea.core.plumbing._digest import array_digest, combine
 # The name under which a step asks for the beat times, beside the names of channels.
 BEATS = "beats"
 _LATEST_FIRST_BEAT = 14 * 86_400
+
+ROLES = ("ecg", "ppg", "airflow", "chest", "abdomen", "spo2", "radar", "rr", "edr", "breathing")
 
 _MADE_BY = {
     "rr": "RRIntervals()",
@@ -33,7 +37,8 @@ class Recording:
         Identifies the night in results and messages. No prediction depends on it.
     signals : mapping of str to Signal, default=None
         Channels by role: ``ecg``, ``ppg``, ``airflow``, ``chest``, ``abdomen``, ``spo2``,
-        ``radar``, a derived one such as ``rr`` or ``edr``, or any label of your own.
+        ``radar``, a derived one such as ``rr`` or ``edr``, or any label of your own. A role
+        may be given in any letter case.
     beats : array-like of shape (n_beats,), default=None
         Heartbeat times in seconds, increasing. They may stand without any signal.
     duration : float, default=None
@@ -42,6 +47,8 @@ class Recording:
         Who slept. Folds by person use it, and the name where it is not given.
     notes : iterable of str, default=()
         Sentences on where the data came from, such as how `read` took a file. No step uses them.
+    start_time : datetime.datetime or datetime.time, default=None
+        When the recording starts, by the sleeper's own clock; a time where the date is unknown.
 
     Examples
     --------
@@ -59,10 +66,19 @@ class Recording:
         subject: str | None = None,
         *,
         notes: Iterable[str] = (),
+        start_time: datetime.datetime | datetime.time | None = None,
     ) -> None:
         self._name = str(name)
         self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
-        self._signals = dict(signals or {})
+        if not isinstance(start_time, datetime.datetime | datetime.time | None):
+            raise TypeError(f"{name}: start_time is {start_time!r}; give a datetime or a time.")
+        self._start_time = start_time
+        self._signals: dict[str, Signal] = {}
+        for label, signal in dict(signals or {}).items():
+            # A label in its own spelling beside the role is another channel, and keeps its name.
+            role = str(label).lower()
+            is_role = role in ROLES and role not in (signals or {}) and role not in self._signals
+            self._signals[role if is_role else label] = signal
         for role, signal in self._signals.items():
             if not isinstance(signal, Signal):
                 raise TypeError(
@@ -116,6 +132,16 @@ class Recording:
         """Sentences on where the data came from and how it was read."""
         return self._notes
 
+    @property
+    def start_time(self) -> datetime.datetime | datetime.time | None:
+        """When the recording starts: a datetime, a time where the date is unknown, or None."""
+        return self._start_time
+
+    def _replace(self, **changes: Any) -> "Recording":
+        """Return a copy that differs in these arguments of the constructor alone."""
+        names = ("name", "signals", "beats", "duration", "subject", "notes", "start_time")
+        return Recording(**{name: getattr(self, name) for name in names} | changes)
+
     def with_signals(self, signals: Mapping[str, Signal]) -> "Recording":
         """Return a copy with these channels added or replaced.
 
@@ -124,15 +150,15 @@ class Recording:
         signals : mapping of str to Signal
             Channels by role.
         """
-        return self._with_inputs({**self._signals, **signals}, keep_beats=True)
+        added = Recording(self._name, signals, duration=self._duration).signals
+        return self._with_inputs({**self._signals, **added}, keep_beats=True)
 
     def _with_inputs(self, signals: Mapping[str, Signal], keep_beats: bool) -> "Recording":
-        copy = Recording(
-            self._name, signals, None, self._duration, self._subject, notes=self._notes
-        )
-        if keep_beats and self._beats is not None:
-            copy._beats, copy._beats_digest = self._beats, self._digest_of_beats()
-        return copy
+        other = copy.copy(self)
+        other._signals = dict(signals)
+        other._beats = self._beats if keep_beats else None
+        other._beats_digest = self._digest_of_beats() if keep_beats else None
+        return other
 
     def _only(self, inputs: Iterable[str]) -> "Recording":
         """Return a copy with just these channels, and the beats if `BEATS` is among them."""

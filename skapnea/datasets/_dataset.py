@@ -100,7 +100,7 @@ class Dataset:
             if night.ndim != 1 or not len(known) or not np.isin(known, (0, 1)).all():
                 raise ValueError(f"{recording.name}: give one label a minute, 1 for apnea or 0.")
         X = Epochs(
-            Recording(r.name, r.signals, r.beats, 60.0 * len(night), r.subject, notes=r.notes)
+            r._replace(duration=60.0 * len(night))
             for r, night in zip(recordings, minutes, strict=True)
         )
         y = np.concatenate(minutes)
