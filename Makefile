@@ -20,6 +20,7 @@ test: $(VENV)/installed-test
 lint: $(VENV)/installed-lint $(VENV)/installed-test
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
+	$(BIN)/python .ci/check_imports.py
 	$(RUN) mypy
 
 docs: $(VENV)/installed-docs

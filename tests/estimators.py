@@ -14,11 +14,13 @@ PUBLIC_MODULES = [
         if inspect.ismodule(getattr(skapnea, name))
     ),
 ]
+# An estimator imports from its package and from skapnea, and counts once.
 PUBLIC = {
     f"{module.__name__}.{name}": value
     for module in PUBLIC_MODULES
     for name in module.__all__
     if callable(value := getattr(module, name))
+    and (module is skapnea or name not in skapnea.__all__)
 }
 ESTIMATORS = [
     value

@@ -1,45 +1,33 @@
-"""Imports run one way, and the quick paths stay free of slow libraries."""
+"""The check of the imports' order finds faults, and the quick paths load no slow library."""
 
-import ast
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-import skapnea
-
-PACKAGE = Path(skapnea.__file__).parent
-LAYERS = [
-    {"dsp", "core", "_version"},
-    {"io", "preprocessing", "features", "classifiers"},
-    {"datasets", "pipelines"},
-    {"evaluation", "screening"},
-    {"plotting"},
-    {"reports"},
-    {"cli"},
-]
-LAYER_OF = {name: index for index, layer in enumerate(LAYERS) for name in layer}
+CHECK = Path(__file__).parents[1] / ".ci" / "check_imports.py"
 
 
-def imports(package):
-    for path in (PACKAGE / package).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
-@pytest.mark.parametrize("package", sorted(set(LAYER_OF) - {"_version"}))
-def test_no_package_imports_from_a_later_layer(package):
-    used = {parts[1] for parts in imports(package) if parts[0] == "skapnea"}
-    assert all(LAYER_OF[other] <= LAYER_OF[package] for other in used)
-    assert "pickle" not in {parts[0] for parts in imports(package)}
-
-
-def test_dsp_knows_nothing_of_scikit_learn():
-    assert "sklearn" not in {parts[0] for parts in imports("dsp")}
+@pytest.mark.parametrize(
+    ("files", "complaint"),
+    [
+        ({"io/_a.py": "from skapnea.core._b import x", "core/_b.py": ""}, ""),
+        ({"core/_a.py": "def f():\n from skapnea.io._b import x"}, "comes after core"),
+        ({"io/_a.py": "import skapnea.io._b", "io/_b.py": "from skapnea.io import _a"}, "circle"),
+        ({"dsp/heart/_a.py": "from sklearn.svm import SVC"}, "must not import sklearn"),
+        ({"io/_a.py": "import pickle"}, "must not import pickle"),
+        ({"io/_a.py": "from optuna._imports import x"}, "private"),
+    ],
+)
+def test_the_import_check(tmp_path, files, complaint):
+    for name, text in files.items():
+        path = tmp_path / "skapnea" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    run = subprocess.run([sys.executable, CHECK, tmp_path / "skapnea"], capture_output=True)
+    assert run.returncode == bool(complaint)
+    assert complaint in run.stderr.decode()
 
 
 def test_import_and_help_load_no_numerical_library():

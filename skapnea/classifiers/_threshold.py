@@ -9,10 +9,15 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skapnea.core._typing import FloatArray
-from skapnea.core.plumbing._compat import Interval, StrOptions, validate_parameter_constraints
+from skapnea.core.plumbing._compat import (
+    Interval,
+    StrOptions,
+    check_sample_weight,
+    validate_parameter_constraints,
+)
 
 # Errors that differ by less than this share of the total weight are equal.
 _TIE = 1e-6
@@ -115,7 +120,7 @@ class ThresholdClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def _gain_of_calling_apnea(self, labels: NDArray[Any], weight: ArrayLike | None) -> FloatArray:
-        weights = _check_sample_weight(weight, labels, dtype=np.float64, ensure_non_negative=True)
+        weights = check_sample_weight(weight, labels, dtype=np.float64, ensure_non_negative=True)
         positive = labels == self.classes_[1]
         totals = np.bincount(positive, weights, minlength=2)
         if not totals.any():

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._files import atomic_path
 from skapnea.core.plumbing._json import dumps
 from skapnea.core.plumbing._text import DISCLAIMER, csv_text
-from skapnea.screening._result import FORMAT_VERSION, Screening, ahi_text
+
+FORMAT_VERSION = 1
 
 # Every export has this near its start, followed by the format's version.
 _MARK = "skapnea-screening"
@@ -44,7 +46,7 @@ def check_replaceable(path: PathLike) -> None:
             )
 
 
-def encoder_for(path: PathLike) -> Callable[[Screening], bytes]:
+def encoder_for(path: PathLike) -> Callable[[Any], bytes]:
     """Choose the format by the file's ending."""
     encoders = {".json": _json, ".csv": _csv, ".edf": _edf, ".apn": _apn}
     suffix = Path(path).suffix.lower()
@@ -53,7 +55,7 @@ def encoder_for(path: PathLike) -> Callable[[Screening], bytes]:
     return encoders[suffix]
 
 
-def export(result: Screening, path: PathLike) -> None:
+def export(result: Any, path: PathLike) -> None:
     """Write the result in the format that the file's ending names."""
     encode = encoder_for(path)
     check_replaceable(path)
@@ -61,11 +63,11 @@ def export(result: Screening, path: PathLike) -> None:
         scratch.write_bytes(encode(result))
 
 
-def _json(result: Screening) -> bytes:
+def _json(result: Any) -> bytes:
     return dumps(result._document()).encode()
 
 
-def _csv(result: Screening) -> bytes:
+def _csv(result: Any) -> bytes:
     minutes = {name: values.tolist() for name, values in result._minutes().items()}
     night = {
         "format": FORMAT,
@@ -79,15 +81,11 @@ def _csv(result: Screening) -> bytes:
     return csv_text([*minutes, *night], rows).encode()
 
 
-def _headline(result: Screening) -> str:
-    return f"Estimated AHI {ahi_text(result.ahi)}, {result.severity}. {DISCLAIMER}"
-
-
-def _edf(result: Screening) -> bytes:
+def _edf(result: Any) -> bytes:
     import edfio
 
     unscored = Events.from_minutes(np.isnan(result.probability), "unscored")
-    annotations = [edfio.EdfAnnotation(0, None, _headline(result))]
+    annotations = [edfio.EdfAnnotation(0, None, result._headline())]
     for events in (result.events, unscored):
         annotations += [
             edfio.EdfAnnotation(round(a, 3), round(b, 3), _EDF_WORDS.get(kind, kind.capitalize()))
@@ -97,11 +95,11 @@ def _edf(result: Screening) -> bytes:
     return edfio.Edf([], annotations=annotations, recording=header).to_bytes()
 
 
-def _apn(result: Screening) -> bytes:
+def _apn(result: Any) -> bytes:
     import wfdb
 
     symbols = [_APN_SYMBOLS[call] for call in result.calls]
-    notes = [f"{FORMAT}: {_headline(result)}", *[""] * (len(symbols) - 1)]
+    notes = [f"{FORMAT}: {result._headline()}", *[""] * (len(symbols) - 1)]
     samples = 60 * _APN_FS * np.arange(len(symbols))
     with tempfile.TemporaryDirectory() as folder:
         wfdb.wrann("night", "apn", samples, symbols, aux_note=notes, fs=_APN_FS, write_dir=folder)

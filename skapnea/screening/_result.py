@@ -11,11 +11,11 @@ from skapnea.core._recording import format_duration, html_summary
 from skapnea.core._typing import FloatArray, PathLike, StrArray
 from skapnea.core.plumbing._json import document, load_document
 from skapnea.core.plumbing._text import DISCLAIMER, printable
+from skapnea.screening._export import FORMAT_VERSION, export
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
 _SERIES = ("probability", "quality", "heart_rate", "spo2")
 
 
@@ -91,6 +91,9 @@ class Screening:
         called = np.where(self.probability > 0.5, "apnea", "normal")
         return np.where(np.isnan(self.probability), "unscored", called)
 
+    def _headline(self) -> str:
+        return f"Estimated AHI {ahi_text(self.ahi)}, {self.severity}. {DISCLAIMER}"
+
     def _minutes(self) -> dict[str, Any]:
         starts = 60 * np.arange(len(self.probability))
         return {"start": starts, "call": self.calls, **{k: getattr(self, k) for k in _SERIES}}
@@ -123,8 +126,6 @@ class Screening:
             ``.edf`` (EDF+ annotations) or ``.apn`` (WFDB minute labels). The last three could be
             somebody's data, so they replace only a file that skapnea wrote.
         """
-        from skapnea.screening._export import export
-
         export(self, path)
 
     @classmethod
