@@ -3,11 +3,14 @@
 import datetime
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar, cast
 
 from skapnea.core._events import Events
 from skapnea.core._recording import format_duration
 from skapnea.core._signal import SampleSource
 from skapnea.core._typing import FloatArray
+
+_Start = TypeVar("_Start", bound=datetime.datetime | datetime.time)
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,11 @@ class Channel:
 
 @dataclass
 class Contents:
-    """Everything found in a file, with the sentences that say how it was read."""
+    """Everything found in a file, with the sentences that say how it was read.
+
+    `start_time` is time zero by the sleeper's own clock, and a time where the file gives no date.
+    `format` need only be set where it says more than the format's name in the table.
+    """
 
     files: list[Path]
     channels: list[Channel] = field(default_factory=list)
@@ -37,6 +44,8 @@ class Contents:
     beats: FloatArray | None = None
     duration: float | None = None
     start: datetime.time | None = None
+    start_time: datetime.datetime | datetime.time | None = None
+    format: str = ""
     origin: float = 0.0
     annotations: Events = field(default_factory=Events)
     notes: list[str] = field(default_factory=list)
@@ -53,12 +62,14 @@ def describe_gaps(count: int, seconds: float) -> str:
     return f"It has {counted(count, 'gap')} ({format_duration(seconds)}), kept at true time."
 
 
-def seconds_of(time: datetime.time) -> float:
+def seconds_of(time: datetime.datetime | datetime.time) -> float:
     """Return the seconds since midnight."""
     return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
 
 
-def later(time: datetime.time, seconds: float) -> datetime.time:
-    """Return the time of day so many seconds after `time`."""
-    since_midnight = datetime.timedelta(seconds=(seconds_of(time) + seconds) % 86_400)
-    return (datetime.datetime.min + since_midnight).time()
+def later(start: _Start, seconds: float) -> _Start:
+    """Return the date and time, or the time of day, so many seconds after `start`."""
+    if isinstance(start, datetime.datetime):
+        return cast(_Start, start + datetime.timedelta(seconds=seconds))
+    since_midnight = datetime.timedelta(seconds=(seconds_of(start) + seconds) % 86_400)
+    return cast(_Start, (datetime.datetime.min + since_midnight).time())

@@ -11,6 +11,11 @@ MAX_SAMPLES = 500_000_000
 MAX_ANNOTATIONS = 1_000_000
 MAX_TEXT_BYTES = 2_000_000_000
 MAX_TEXT_ROWS = 100_000_000
+MAX_UNPACKED_BYTES = 4_000_000_000
+# Signals pack to between a half and a twentieth. Only a small file, such as a column of peak
+# flags, is taken at more than this.
+MAX_PACKING = 100
+ALWAYS_UNPACKED_BYTES = 100_000_000
 
 
 class ReadError(ValueError):
@@ -40,6 +45,29 @@ def listing(names: list[str], most: int = 20) -> str:
     """Join names for a message, cutting a long list short."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def check_file(path: Path) -> None:
+    """Refuse anything but a regular file with something in it."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path.name}: it is a folder; name a recording inside it.")
+    if not path.exists():
+        raise FileNotFoundError(f"{path.name}: there is no such file.")
+    if not path.is_file():
+        raise refusal(path, "it is a pipe or a device; save the recording as a file first")
+    if not path.stat().st_size:
+        raise refusal(path, "it is empty")
+
+
+def check_unpacked(path: Path, size: int, packed: int) -> None:
+    """Refuse `packed` bytes that unpack to `size`, if that is more than any recording does."""
+    if size > MAX_UNPACKED_BYTES:
+        limit = f"{MAX_UNPACKED_BYTES:,} bytes"
+    elif size > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING * packed):
+        limit = f"{MAX_PACKING} times its size"
+    else:
+        return
+    raise refusal(path, f"it unpacks to over {limit}, which is the limit; unpack it yourself")
 
 
 def check_channel_count(path: Path, count: int) -> None:

@@ -15,13 +15,14 @@ from skapnea.core._signal import Signal
 from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._cache import loaded_samples
 from skapnea.io._contents import Channel, Contents
-from skapnea.io._limits import check_channel, listing, option, refusal
+from skapnea.io._formats import open_file
+from skapnea.io._gzip import plain_name, unpacked
+from skapnea.io._limits import check_channel, listing, option
+from skapnea.io._limits import check_file as check_file
 from skapnea.io._options import Options
 from skapnea.io._roles import ROLES, assign_roles, presumed_role
-from skapnea.io.edf._header import is_edf
+from skapnea.io._unchanged import Unchanged, Versions, versions_of
 from skapnea.io.edf._recording import read_edf
-from skapnea.io.text._recording import read_text
-from skapnea.io.wfdb._record import header_of, is_annotation_file, read_beats, read_wfdb
 
 # A channel keeps its label as its name unless a step would mistake it for one of these.
 _RESERVED = frozenset({*ROLES, "rr", "edr", "breathing", "beats"})
@@ -32,8 +33,8 @@ class Reading:
     """A recording, with everything else that reading its file found.
 
     `notes` say how the file was read and `warnings` what was amiss, in sentences without the
-    file's name. `files` are all the inputs. `start` is the time of day at time zero, if known,
-    and `origin` is what a table's own count of seconds reads there.
+    file's name. `files` are all the inputs. `origin` is what a table's own count of seconds
+    reads at time zero.
     """
 
     recording: Recording
@@ -41,8 +42,13 @@ class Reading:
     warnings: tuple[str, ...]
     annotations: Events
     files: tuple[Path, ...]
-    start: datetime.time | None = None
+    format: str
     origin: float = 0.0
+
+    @property
+    def start(self) -> datetime.time | None:
+        start = self.recording.start_time
+        return start.time() if isinstance(start, datetime.datetime) else start
 
 
 def read(
@@ -133,7 +139,8 @@ def read_events(path: PathLike) -> Events:
     file = Path(path).expanduser().absolute()
     with named_errors(file):
         check_file(file)
-        contents = read_edf(file)
+        with unpacked(file) as plain:
+            contents = read_edf(plain)
     _warn(file, tuple(contents.warnings))
     return contents.annotations
 
@@ -162,13 +169,21 @@ def read_with(path: PathLike, options: Options) -> Reading:
     named = Path(path).expanduser().absolute()
     options.check(named)
     with named_errors(named):
-        found = _open(named, options)
-        signals = _signals(named, found, options) if found.channels else {}
+        before = versions_of([named])
+        found = open_file(named, options)
+        versions = versions_of(found.files) | before
+        signals = _signals(named, found, options, versions) if found.channels else {}
     notes, cautions = tuple(found.notes), tuple(found.warnings)
-    name = found.files[0].stem
-    recording = Recording(name, signals, found.beats, found.duration, notes=notes + cautions)
+    recording = Recording(
+        Path(plain_name(found.files[0])).stem,
+        signals,
+        found.beats,
+        found.duration,
+        notes=notes + cautions,
+        start_time=found.start_time or found.start,
+    )
     files = tuple(dict.fromkeys(found.files))
-    return Reading(recording, notes, cautions, found.annotations, files, found.start, found.origin)
+    return Reading(recording, notes, cautions, found.annotations, files, found.format, found.origin)
 
 
 @contextmanager
@@ -185,43 +200,9 @@ def named_errors(path: Path) -> Iterator[None]:
         raise type(error)(f"{path.name}: {cause}.") from None
 
 
-def check_file(path: Path) -> None:
-    """Refuse anything but a regular file with something in it."""
-    if path.is_dir():
-        raise IsADirectoryError(f"{path.name}: it is a folder; name a recording inside it.")
-    if not path.exists():
-        raise FileNotFoundError(f"{path.name}: there is no such file.")
-    if not path.is_file():
-        raise refusal(path, "it is a pipe or a device; save the recording as a file first")
-    if not path.stat().st_size:
-        raise refusal(path, "it is empty")
-
-
-def _open(path: Path, options: Options) -> Contents:
-    if header := header_of(path):
-        check_file(header)
-        found = read_wfdb(header, path, options.fs)
-    else:
-        check_file(path)
-        if is_annotation_file(path):
-            found = read_beats(path, options.fs)
-        elif is_edf(path):
-            found = read_edf(path)
-        else:
-            return read_text(path, options)
-    if found.beats is None and not found.channels:
-        raise refusal(path, "it holds annotations only, with no signal")
-    if options.channels and not found.channels:
-        raise refusal(
-            path, f"it holds beats and no channel; leave out {option('channels', 'ROLE=NAME')}"
-        )
-    text_only = ("kind", "time_unit", "decimal", "encoding")
-    if ignored := [name for name in text_only if getattr(options, name)]:
-        found.notes.append(f"It is not text, so {listing(ignored)} had no effect.")
-    return found
-
-
-def _signals(path: Path, found: Contents, options: Options) -> dict[str, Signal]:
+def _signals(
+    path: Path, found: Contents, options: Options, versions: Versions
+) -> dict[str, Signal]:
     """Name each channel by its role, or else by its label."""
     labels = [channel.label for channel in found.channels]
     roles = assign_roles(path, labels, options.channels) if found.roles is None else found.roles
@@ -249,11 +230,12 @@ def _signals(path: Path, found: Contents, options: Options) -> dict[str, Signal]
     for index in others:
         taken = labels[index] in _RESERVED or labels[index] in names
         names[f"{labels[index]} (channel {index + 1})" if taken else labels[index]] = index
-    return {name: _signal(found.channels[index]) for name, index in names.items()}
+    return {name: _signal(found.channels[index], versions) for name, index in names.items()}
 
 
-def _signal(channel: Channel) -> Signal:
-    signal = Signal._lazy(channel.source, channel.fs, channel.length, channel.unit)
+def _signal(channel: Channel, versions: Versions) -> Signal:
+    source = Unchanged(channel.source, versions)
+    signal = Signal._lazy(source, channel.fs, channel.length, channel.unit)
     if channel.parsed is not None:
         loaded_samples.put(signal._digest(), channel.parsed)
     return signal

@@ -66,7 +66,7 @@ BAD = {
     "page.edf": (b"<html><body>Not found</body></html>", "not an EDF"),
     "cut.edf": (b"0       Jo Doe", "cut off inside its header"),
     "book.xlsx": (b"PK\x03\x04" + bytes(99), "spreadsheet"),
-    "night.edf.gz": (gzip.compress(b"0" * 99), "compressed"),
+    "night.edf.gz": (gzip.compress(b"0" * 99), "not an EDF"),
     "noise.dat": (np.random.default_rng(0).bytes(999), "no WFDB header"),
     "lost.hea": (b"lost 1 100 9\nlost.dat 16\n", "lost.dat is missing"),
     "cut.hea": (b"cut 2 100 9\ncut.dat 16\n", "header is cut off"),
