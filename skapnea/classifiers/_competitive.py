@@ -13,6 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._weights import checked_weights
 from skapnea.core.plumbing._compat import Interval, validate_parameter_constraints
 from skapnea.dsp._competition import compete
 
@@ -57,6 +58,11 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
     n_features_in_ : int
         The number of features.
 
+    See Also
+    --------
+    WindowDetector : Turns this network's calls on short windows into events.
+    ThresholdClassifier : One threshold on one feature, learned from labels.
+
     Examples
     --------
     >>> from skapnea import CompetitiveNetwork
@@ -91,7 +97,9 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
         self.init = init
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Train new units.
 
         Parameters
@@ -100,6 +108,9 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
             The training rows.
         y : array-like of shape (n_rows,), default=None
             Labels to name the units with.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Each pass shows a row in proportion to its weight, and its label counts as much in
+            naming the units. Only the weights' ratios matter.
 
         Returns
         -------
@@ -107,11 +118,15 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
             The fitted network.
         """
         rows, labels = self._checked(X, y, reset=True)
-        self._start(rows, None if labels is None else np.unique(labels))
+        weights = checked_weights(1.0 if sample_weight is None else sample_weight, len(rows))
+        classes, kept = None if labels is None else np.unique(labels), weights > 0
+        rows, labels = rows[kept], None if labels is None else labels[kept]
+        weights = weights[kept] / weights[kept].mean()
+        self._start(rows[_shown(weights, 0)], classes)
         rng = check_random_state(self.random_state)
-        for _ in range(self.max_iter):
-            self._train(rows, rng.permutation(len(rows)))
-        return self._name_units(rows, labels)
+        for n_pass in range(self.max_iter):
+            self._train(rows, rng.permutation(_shown(weights, n_pass)))
+        return self._name_units(rows, labels, weights)
 
     def partial_fit(
         self, X: ArrayLike, y: ArrayLike | None = None, classes: ArrayLike | None = None
@@ -233,7 +248,9 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
         self.weights_, self._shares, self.wins_ = state
         self.n_iter_ += 1
 
-    def _name_units(self, rows: FloatArray, labels: NDArray[Any] | None) -> Self:
+    def _name_units(
+        self, rows: FloatArray, labels: NDArray[Any] | None, weights: FloatArray | float = 1.0
+    ) -> Self:
         rank = np.argsort(np.argsort(-self.weights_[:, 0], kind="stable"))
         if self._votes is None:
             self.unit_classes_: NDArray[Any] = rank
@@ -241,8 +258,9 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
         if labels is not None:
             winners = cdist(rows, self.weights_, "sqeuclidean").argmin(axis=1)
             self._votes = self._votes.copy()
-            np.add.at(self._votes, (winners, np.searchsorted(self.classes_, labels)), 1)
-        share = self._votes / np.maximum(self._votes.sum(axis=0), 1)
+            np.add.at(self._votes, (winners, np.searchsorted(self.classes_, labels)), weights)
+        totals = self._votes.sum(axis=0)
+        share = self._votes / np.where(totals > 0, totals, 1)
         # Where the labels leave a tie, the order that holds without labels breaks it.
         share += 1e-9 * np.outer(rank, np.arange(len(self.classes_))) / share.size
         names = share.argmax(axis=1)
@@ -255,3 +273,9 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = False
         return tags
+
+
+def _shown(weights: FloatArray, n_pass: int) -> IntArray:
+    """List each row as often as its weight, of mean 1, says: stratified resampling."""
+    points = np.arange(len(weights)) + np.random.default_rng(n_pass).random(len(weights))
+    return np.searchsorted(np.cumsum(weights)[:-1], points, side="right")

@@ -12,10 +12,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skapnea.core._typing import FloatArray
+from skapnea.core._weights import checked_weights
 from skapnea.core.plumbing._compat import (
     Interval,
     StrOptions,
-    check_sample_weight,
     validate_parameter_constraints,
 )
 
@@ -49,6 +49,11 @@ class ThresholdClassifier(ClassifierMixin, BaseEstimator):
         The column in use.
     classes_ : ndarray of shape (2,)
         The labels.
+
+    See Also
+    --------
+    HRVBandRatio : The ratio on which Hossen sets one threshold.
+    CompetitiveNetwork : A classifier that needs no labels.
 
     Examples
     --------
@@ -120,11 +125,9 @@ class ThresholdClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def _gain_of_calling_apnea(self, labels: NDArray[Any], weight: ArrayLike | None) -> FloatArray:
-        weights = check_sample_weight(weight, labels, dtype=np.float64, ensure_non_negative=True)
+        weights = checked_weights(1.0 if weight is None else weight, len(labels))
         positive = labels == self.classes_[1]
         totals = np.bincount(positive, weights, minlength=2)
-        if not totals.any():
-            raise ValueError("All sample weights are zero; give some rows a positive weight.")
         if self.class_weight == "balanced":
             of_class = totals.sum() / np.where(totals > 0, 2 * totals, 1)
         else:

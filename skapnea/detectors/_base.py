@@ -1,5 +1,6 @@
 """Base class of estimators that must know time or person."""
 
+import inspect
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, c
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._typing import IntArray
+from skapnea.core._weights import checked_weights
 from skapnea.core.plumbing._compat import validate_parameter_constraints
 
 
@@ -18,16 +20,23 @@ class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
     """A binary classifier of Epochs. The greater of the two labels is apnea."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {}
+    # Under metadata routing, weights need not be asked for.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"sample_weight": True}
 
     @abstractmethod
     def _fit(self, X: Epochs, y: IntArray | None) -> None:
-        """Learn from rows whose labels, if there are any, are 0 and 1."""
+        """Learn from rows whose labels, if there are any, are 0 and 1.
+
+        To take weights, add the parameter ``sample_weight=None``. It gets positive floats.
+        """
 
     @abstractmethod
     def _predict(self, X: Epochs) -> NDArray[Any]:
         """Return true or 1 for each row with apnea."""
 
-    def fit(self, X: Epochs, y: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: Epochs, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Learn from the rows.
 
         Parameters
@@ -36,6 +45,9 @@ class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
             The training rows.
         y : array-like of shape (n_rows,), default=None
             Their labels, 1 for apnea. Only a method that learns without labels accepts None.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The cost of an error on each row. A row of weight zero is left out. A method that has
+            no use for weights refuses them.
 
         Returns
         -------
@@ -58,7 +70,15 @@ class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
             encoded = (labels == classes[1]).astype(np.intp)
         elif self.__sklearn_tags__().target_tags.required:
             raise ValueError(f"{name} learns from labels; call fit(X, y).")
-        self._fit(X, encoded)
+        weighted = {}
+        if sample_weight is not None:
+            if "sample_weight" not in inspect.signature(self._fit).parameters:
+                raise TypeError(f"{name} does not weigh its rows; leave out sample_weight.")
+            weights = checked_weights(sample_weight, len(X))
+            kept = weights > 0
+            X, encoded = X[kept], None if encoded is None else encoded[kept]
+            weighted["sample_weight"] = weights[kept]
+        self._fit(X, encoded, **weighted)
         self.classes_ = classes
         return self
 

@@ -13,6 +13,7 @@ from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._folds import spread_rows
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
+from skapnea.core._weights import Weights, fit_weighted, weights_of
 from skapnea.core.plumbing._compat import NON_NEGATIVE, HasMethods, Interval
 from skapnea.detectors._base import NightEstimator
 from skapnea.dsp._pooling import smooth_scores
@@ -81,17 +82,17 @@ class NightSmoother(NightEstimator):
         self.rows_per_person = rows_per_person
         self.n_folds = n_folds
 
-    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+    def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
         labels = np.asarray(y)
         if not labels.any() or labels.all():
             raise ValueError("The training rows are all of one class; add nights with the other.")
         rows = self._thinned(X, labels)
-        X, labels = X[rows], labels[rows]
-        self.estimator_ = clone(self.estimator).fit(X, labels)
+        X, labels, weights = X[rows], labels[rows], weights_of(sample_weight, rows)
+        self.estimator_ = fit_weighted(clone(self.estimator), X, labels, weights)
         with warnings.catch_warnings():
             # The fit above has already warned of these recordings.
             warnings.simplefilter("ignore", UnmeasuredWarning)
-            self.slope_, self.intercept_ = self._calibration(X, labels)
+            self.slope_, self.intercept_ = self._calibration(X, labels, weights)
 
     def _thinned(self, X: Epochs, y: IntArray) -> IntArray:
         _, person, counts = np.unique(X.subjects, return_inverse=True, return_counts=True)
@@ -101,7 +102,7 @@ class NightSmoother(NightEstimator):
         # A class so rare that thinning would lose it keeps all its rows.
         return np.flatnonzero(kept | ~np.isin(y, y[kept]))
 
-    def _calibration(self, X: Epochs, y: IntArray) -> tuple[float, float]:
+    def _calibration(self, X: Epochs, y: IntArray, weights: Weights) -> tuple[float, float]:
         _, first, person = np.unique(X.subjects, return_index=True, return_inverse=True)
         if self.n_folds is None or len(first) < _MIN_PEOPLE_TO_CALIBRATE:
             return 1.0, 0.0
@@ -112,9 +113,10 @@ class NightSmoother(NightEstimator):
         for held_out in (fold == k for k in np.unique(fold)):
             if not np.ptp(y[~held_out]):
                 return 1.0, 0.0
-            model = clone(self.estimator).fit(X[~held_out], y[~held_out])
+            rest = ~held_out
+            model = fit_weighted(clone(self.estimator), X[rest], y[rest], weights_of(weights, rest))
             scores[held_out] = self._smoothed(model, X[held_out])
-        line = LogisticRegression(tol=1e-8).fit(scores[:, None], y)
+        line = LogisticRegression(tol=1e-8).fit(scores[:, None], y, sample_weight=weights)
         slope, intercept = float(line.coef_[0, 0]), float(line.intercept_[0])
         # Folds that rank worse than chance give no reason to turn the classifier upside down.
         return (slope, intercept) if slope > 0 else (1.0, 0.0)

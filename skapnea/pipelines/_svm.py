@@ -1,6 +1,5 @@
 """The support-vector classifier that several pipelines end in, and its search space."""
 
-from imblearn.pipeline import Pipeline
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 from sklearn.base import BaseEstimator
 from sklearn.impute import SimpleImputer
@@ -9,7 +8,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from skapnea.pipelines._recipe import SearchSpace
-from skapnea.sampling._rebalance import METHODS, Rebalancer
+from skapnea.sampling._rebalance import METHODS, Pipeline, Rebalancer
 
 
 def svm_pipeline(*steps: tuple[str, BaseEstimator]) -> Pipeline:

@@ -1,17 +1,24 @@
-"""A resampling step whose method is a plain parameter, so that a search can choose it."""
+"""A resampling step whose method is a plain parameter, and the pipeline that holds it."""
 
 from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from imblearn import pipeline
 from imblearn.over_sampling import SMOTE, RandomOverSampler
 from imblearn.under_sampling import RandomUnderSampler
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter
+from sklearn.utils.validation import check_consistent_length, validate_data
 
-from skapnea.core.plumbing._compat import Interval, StrOptions, validate_parameter_constraints
+from skapnea.core._weights import checked_weights, fit_weighted
+from skapnea.core.plumbing._compat import (
+    Interval,
+    StrOptions,
+    validate_parameter_constraints,
+)
 
 METHODS = ("none", "under", "over", "smote")
 _SMOTE_NEIGHBOURS = 5
@@ -33,6 +40,27 @@ class Rebalancer(BaseEstimator):
         are left alone.
     random_state : int, RandomState instance or None, default=0
         Seeds the sampler.
+
+    Attributes
+    ----------
+    sample_indices_ : ndarray of shape (n_resampled,) or None
+        After rows were dropped or repeated, the given row that each new one is.
+
+    See Also
+    --------
+    BeatJitter : Adds training rows whose beats are moved a little.
+    imblearn.over_sampling.SMOTE : The sampler behind ``"smote"``.
+
+    Notes
+    -----
+    In a named pipeline or inside a detector, ``sample_weight`` follows the rows through this step.
+    A row that SMOTE makes takes the weight of the nearest given row of its class.
+
+    Examples
+    --------
+    >>> from skapnea import Rebalancer
+    >>> Rebalancer("over").fit_resample([[0.0], [1.0], [2.0], [9.0]], [0, 0, 0, 1])[1]
+    [0, 0, 0, 1, 1, 1]
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -59,6 +87,7 @@ class Rebalancer(BaseEstimator):
         name = type(self).__name__
         validate_parameter_constraints(self._parameter_constraints, self.get_params(), name)
         validate_data(self, X, y, ensure_all_finite="allow-nan")
+        self.sample_indices_ = None
         return self
 
     def fit_resample(self, X: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
@@ -90,6 +119,7 @@ class Rebalancer(BaseEstimator):
         else:
             sampler = SMOTE(k_neighbors=min(_SMOTE_NEIGHBOURS, int(counts.min()) - 1), **settings)
         resampled: tuple[ArrayLike, ArrayLike] = sampler.fit_resample(X, y)
+        self.sample_indices_ = getattr(sampler, "sample_indices_", None)
         return resampled
 
     def __sklearn_tags__(self) -> Tags:
@@ -97,3 +127,33 @@ class Rebalancer(BaseEstimator):
         tags.target_tags.required = True
         tags.input_tags.allow_nan = True
         return tags
+
+
+class Pipeline(pipeline.Pipeline):
+    """imbalanced-learn's pipeline, whose `fit` keeps ``sample_weight`` in step with the rows."""
+
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": True}
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": UNUSED}
+
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
+        """Fit the steps. The weights go to the classifier, and rows of weight zero are left out."""
+        if sample_weight is None:
+            sample_weight = params.pop(f"{self.steps[-1][0]}__sample_weight", None)
+        if sample_weight is None:
+            super().fit(X, y, **params)
+            return self
+        if params:
+            raise TypeError(f"sample_weight cannot go with {', '.join(params)}; leave one out.")
+        weights = checked_weights(sample_weight, X.shape[0] if hasattr(X, "shape") else len(X))
+        check_consistent_length(X, y)
+        if not (kept := weights > 0).all():
+            X = X[kept] if hasattr(X, "shape") else np.asarray(X)[kept]
+            y = y if y is None else np.asarray(y)[kept]
+        fit_weighted(self, X, y, weights[kept])
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route as any pipeline does, and take ``sample_weight`` in `fit`."""
+        return super().get_metadata_routing().add_self_request(self)

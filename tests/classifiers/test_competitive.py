@@ -9,7 +9,12 @@ CENTRES = np.array([[5.0, 0.0], [-5.0, 0.0]])
 X, y = make_blobs([800, 200], centers=CENTRES, random_state=0)
 
 
-@parametrize_with_checks([CompetitiveNetwork()])
+@parametrize_with_checks(
+    [CompetitiveNetwork()],
+    expected_failed_checks=lambda _: {
+        "check_sample_weight_equivalence_on_dense_data": "the order of the rows moves the units"
+    },
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
