@@ -15,7 +15,6 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from skapnea.core._arrays import epochs_from_array
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._recording import Recording
@@ -57,7 +56,7 @@ class _Step(BaseEstimator, ABC):
         array = validate_data(
             self, X, reset=reset, dtype=np.float64, allow_nd=True, ensure_all_finite="allow-nan"
         )
-        return epochs_from_array(array, getattr(self, "fs", None), self._channels())
+        return _epochs_from_array(array, getattr(self, "fs", None), self._channels())
 
     def _narrowed(self, recording: Recording) -> Recording:
         return recording._only(self._inputs(recording))
@@ -278,3 +277,20 @@ class FeatureStep(TransformerMixin, _Step):
         """
         self._check_parameters()
         return np.array(self._feature_names(), dtype=object)
+
+
+def _epochs_from_array(X: FloatArray, fs: float | None, channels: Sequence[str]) -> Epochs:
+    """Make each row of (rows, samples) or (rows, channels, samples) a short recording."""
+    if fs is None:
+        raise ValueError("An array carries no sampling rate; set the step's fs, or pass Epochs.")
+    stacked = X[:, None, :] if X.ndim == 2 else X
+    if stacked.ndim != 3 or stacked.shape[1] != len(channels):
+        raise ValueError(
+            f"The array has shape {X.shape}, but the step reads {', '.join(channels)}; "
+            f"pass (rows, {len(channels)}, samples), or change the step's channels."
+        )
+    recordings = (
+        Recording(f"row {i}", {role: Signal(x, fs) for role, x in zip(channels, row, strict=True)})
+        for i, row in enumerate(stacked)
+    )
+    return Epochs(recordings, duration=None)

@@ -1,53 +1,5 @@
-"""Strict JSON for stored formats: NaN is null, and every document names its format's version."""
+"""The former home of these names, until its importers have switched."""
 
-import json
-import math
-from collections.abc import Mapping
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from skapnea.core.plumbing._files import document, dumps, load_document, versions
 
-import numpy as np
-
-from skapnea._version import __version__
-from skapnea.core._typing import PathLike
-
-_LIBRARIES = ("scikit-learn", "imbalanced-learn", "numpy", "scipy", "pandas")
-
-
-def versions() -> dict[str, str]:
-    """Return the versions of the packages that a score depends on."""
-    return {"skapnea": __version__, **{name: version(name) for name in _LIBRARIES}}
-
-
-def document(kind: str, format_version: int, content: Mapping[str, Any]) -> dict[str, Any]:
-    """Head `content` with its format's name and version."""
-    return {"format": f"skapnea-{kind}", "format_version": format_version, **content}
-
-
-def dumps(value: Any) -> str:
-    """Write JSON that any parser reads."""
-    return json.dumps(_plain(value), allow_nan=False) + "\n"
-
-
-def load_document(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
-    """Read a document of this kind that this release understands."""
-    try:
-        content = json.loads(Path(path).read_bytes())
-    except ValueError:
-        content = None
-    if not isinstance(content, dict) or content.get("format") != f"skapnea-{kind}":
-        raise ValueError(f"{path} is not a whole skapnea {kind} file; check the path.")
-    if content.get("format_version") not in range(1, newest_version + 1):
-        raise ValueError(f"{path} was written by a newer skapnea; upgrade to read it.")
-    return content
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+__all__ = ["document", "dumps", "load_document", "versions"]

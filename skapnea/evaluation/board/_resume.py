@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._digest import combine, file_digest
-from skapnea.core.plumbing._json import versions
+from skapnea.core.plumbing._files import versions
 from skapnea.datasets._dataset import Dataset
 from skapnea.evaluation._identity import model_digest, rows_digest
 from skapnea.evaluation._result import Evaluation
