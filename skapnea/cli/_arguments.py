@@ -21,6 +21,8 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, summary in (
         ("screen", _screen, "estimate apnea in your own recordings"),
+        ("info", _info, "show what a file holds and how it is understood"),
+        ("papers", _papers, "set each paper's claim beside the scores measured here"),
         ("leaderboard", _leaderboard, "score pipelines on labelled nights"),
         ("tune", _tune, "search a pipeline's parameters with Optuna"),
         ("fetch", _fetch, "download a public database"),
@@ -34,7 +36,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _screen(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("files", nargs="+", metavar="FILE", help="EDF, BDF, WFDB, or a text table")
+    add("files", nargs="+", metavar="FILE", help="EDF, WFDB, a table or a device's file")
     add("--method", choices=["breathing", "rhythm", "oximetry"], help="default: the best at hand")
     add("--report", metavar="FILE", help="write an HTML page; {name} stands for the input's name")
     add(
@@ -46,6 +48,24 @@ def _screen(command: argparse.ArgumentParser) -> None:
     )
     add("--summary", metavar="FILE", help="write the table of all files as CSV")
     _reading(command)
+    _workers(command)
+
+
+def _info(command: argparse.ArgumentParser) -> None:
+    command.add_argument("files", nargs="+", metavar="FILE", help="any file that screen takes")
+    _reading(command)
+
+
+def _papers(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "paper",
+        nargs="*",
+        metavar="PAPER",
+        help="jarchi, schatz, kora, hossen or qi (default: all)",
+    )
+    add("--fresh", action="store_true", help="score again, and replace the finished evaluations")
+    _data(command)
     _workers(command)
 
 
@@ -74,10 +94,21 @@ def _leaderboard(command: argparse.ArgumentParser) -> None:
         "--protocol",
         action="append",
         metavar="NAME",
-        help="subject, official, record, minute or night; may be repeated (default: all)",
+        help="subject, official, record, minute, night or database; may be repeated (default: all)",
     )
-    add("--out", metavar="FILE", help="also write the table as .csv, .md or .json")
-    add("--fresh", action="store_true", help="neither use nor keep finished evaluations")
+    add("--n-folds", type=int, default=5, metavar="N", help="the number of folds (default: 5)")
+    add("--unit", choices=["minute", "night"], help="what a row is (default: each pipeline's own)")
+    add(
+        "--predictions",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="score a CSV of record, start, and predicted or score; may be repeated",
+    )
+    add("--folds", metavar="FILE", help="write each scored row's fold as CSV")
+    add("--out", metavar="FILE", help="also write the table as .csv, .md, .tex or .json")
+    add("--report", metavar="FILE", help="also write an HTML page")
+    add("--fresh", action="store_true", help="score again, and replace the finished evaluations")
     add("--list", action="store_true", help="list the named pipelines, and stop")
     _data(command)
     _workers(command)
@@ -97,7 +128,7 @@ def _tune(command: argparse.ArgumentParser) -> None:
 
 def _fetch(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("database", nargs="?", default="apnea-ecg", choices=["apnea-ecg", "slpdb"])
+    add("database", nargs="?", default="apnea-ecg", help="such as slpdb (default: apnea-ecg)")
     add("--data", metavar="PATH", help="where to keep it (default: $SKAPNEA_DATA, else your cache)")
     add("--ecg", action="store_true", help="also the ECG waveforms, hundreds of MB")
     add("--respiration", action="store_true", help="also airflow, effort and SpO2")
