@@ -10,7 +10,7 @@ from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import POSITIVE
 from skapnea.dsp.breathing._amplitude import breathing_amplitude
 from skapnea.dsp.breathing._band import Trace
-from skapnea.features._statistics import check_statistics
+from skapnea.features._breathing_step import check_statistics
 
 
 class BreathingAmplitude(FeatureStep):

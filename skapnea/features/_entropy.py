@@ -14,7 +14,7 @@ from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import NON_NEGATIVE, POSITIVE, Interval
 from skapnea.dsp.breathing._band import Trace
 from skapnea.dsp.transforms._entropy import wavelet_entropy
-from skapnea.features._statistics import check_statistics
+from skapnea.features._breathing_step import check_statistics
 
 
 class WaveletEntropy(FeatureStep):

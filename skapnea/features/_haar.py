@@ -15,7 +15,7 @@ from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import POSITIVE, Interval, StrOptions
 from skapnea.dsp.breathing._band import Trace
 from skapnea.dsp.transforms._haar import principal_axes, relative_band_energy
-from skapnea.features._statistics import check_statistics
+from skapnea.features._breathing_step import check_statistics
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 # Added before the logarithm: a band under a thousandth of a breath's energy is simply empty.
