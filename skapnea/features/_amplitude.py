@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from skapnea.core._recording import Recording
-from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import POSITIVE
 from skapnea.dsp.breathing._amplitude import breathing_amplitude
 from skapnea.dsp.breathing._band import Trace
-from skapnea.features._breathing_step import check_statistics
+from skapnea.features._breathing_step import BreathingStep
 
 
-class BreathingAmplitude(FeatureStep):
+class BreathingAmplitude(BreathingStep):
     """The depth of breathing, as a share of the deep breaths around it.
 
     Each second gets the filtered signal's standard deviation in a short window, divided by the 90th
@@ -22,8 +21,8 @@ class BreathingAmplitude(FeatureStep):
 
     Parameters
     ----------
-    channel : str, default="airflow"
-        The channel to analyse.
+    channel : str or sequence of str, default="airflow"
+        The channel to analyse; of several, the first that a night has.
     window : float, default=5.0
         Length of the sliding window, in seconds; at least one breath.
     reference : float, default=120.0
@@ -37,23 +36,40 @@ class BreathingAmplitude(FeatureStep):
     fs : float, default=None
         Sampling rate of array input, in hertz.
 
+    See Also
+    --------
+    WaveletEntropy : The measure that Qi et al. propose in its place.
+    AdaptiveThresholdDetector : Finds events in either measure.
+
     Notes
     -----
     Qi et al. compare their entropy with a method "based on respiration amplitude only", which they
     do not describe. This is skapnea's reading of it.
+
+    Examples
+    --------
+    Breathing stops for half a minute in the second of three minutes.
+
+    >>> import numpy as np
+    >>> from skapnea import BreathingAmplitude, Epochs, Recording, Signal
+    >>> t = np.arange(180)
+    >>> flow = Signal(np.sin(0.4 * np.pi * t) * (abs(t - 90) > 15), fs=1)
+    >>> step = BreathingAmplitude(statistics=["min"])
+    >>> step.fit_transform(Epochs(Recording("night", {"airflow": flow}))).ravel() < 0.1
+    array([False,  True, False])
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **BreathingStep._parameter_constraints,
         "window": [POSITIVE],
         "reference": [POSITIVE],
         "low_pass": [POSITIVE, None],
         "baseline": [POSITIVE, None],
-        "statistics": [tuple, list],
     }
 
     def __init__(
         self,
-        channel: str = "airflow",
+        channel: str | Sequence[str] = "airflow",
         *,
         window: float = 5.0,
         reference: float = 120.0,
@@ -70,15 +86,11 @@ class BreathingAmplitude(FeatureStep):
         self.statistics = statistics
         self.fs = fs
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_statistics(self.statistics)
-
     def _feature_names(self) -> list[str]:
         return [f"amplitude_{name}" for name in self.statistics]
 
     def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
-        signal = recording.signals[self.channel]
+        signal = self._signal(recording)
         trace = Trace(signal.samples, signal.fs, low_pass=self.low_pass, baseline=self.baseline)
         amplitude = breathing_amplitude(trace, self.window, self.reference)
         return windows.summarise(amplitude, 1.0, self.statistics)

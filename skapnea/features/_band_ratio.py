@@ -52,6 +52,11 @@ class HRVBandRatio(FeatureStep):
     fs : float, default=None
         Sampling rate of array input, in hertz. Epochs carry their own.
 
+    See Also
+    --------
+    RRIntervals : Makes the channel that this step reads.
+    ThresholdClassifier : The paper's decision on one ratio.
+
     Notes
     -----
     The paper classifies whole nights only; minutes with context are an extension. Each segment's
@@ -65,6 +70,17 @@ class HRVBandRatio(FeatureStep):
     ----------
     A. Hossen, "Identification of Obstructive Sleep Apnea from Normal Subjects: FFT Approaches
     Wavelets".
+
+    Examples
+    --------
+    The intervals swing three times as far once in 50 s (VLF) as once in 10 s (LF).
+
+    >>> import numpy as np
+    >>> from skapnea import HRVBandRatio
+    >>> turns = 2 * np.pi * np.arange(600)
+    >>> intervals = 1 + 0.06 * np.sin(turns / 50) + 0.02 * np.sin(turns / 10)
+    >>> HRVBandRatio(features=["vlf_lf"], fs=1).fit_transform([intervals]).round(1)
+    array([[3.]])
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {

@@ -6,18 +6,16 @@ from typing import Any, ClassVar
 
 import pywt
 
-from skapnea.core._errors import unknown_choice
 from skapnea.core._recording import Recording
-from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import NON_NEGATIVE, POSITIVE, Interval
 from skapnea.dsp.breathing._band import Trace
 from skapnea.dsp.transforms._entropy import wavelet_entropy
-from skapnea.features._breathing_step import check_statistics
+from skapnea.features._breathing_step import BreathingStep, check_wavelet
 
 
-class WaveletEntropy(FeatureStep):
+class WaveletEntropy(BreathingStep):
     """Shannon entropy, in bits, of a signal's wavelet energy across scales.
 
     Regular breathing keeps its energy in one or two scales; what is left in apnea is spread out.
@@ -26,14 +24,16 @@ class WaveletEntropy(FeatureStep):
 
     Parameters
     ----------
-    channel : str, default="airflow"
-        The channel to analyse. The paper's is ``"radar"``.
+    channel : str or sequence of str, default="airflow"
+        The channel to analyse; of several, the first that a night has.
+        The paper's is ``"radar"``.
     window : float, default=6.4
         Length of the sliding window, in seconds.
     level : int or None, default=4
         The depth of the transform. None is the deepest that the window allows.
-    wavelet : str, default="db1"
-        A discrete wavelet of PyWavelets.
+    wavelet : str or pywt.Wavelet, default="db1"
+        Any discrete wavelet of PyWavelets, which then does the transform. The paper's db1 (Haar)
+        has a faster path that gives the same result.
     remove_mean : bool, default=True
         Whether each window's mean is subtracted first. False is the paper's form.
     noise_floor : float, default=0.0
@@ -53,6 +53,11 @@ class WaveletEntropy(FeatureStep):
     fs : float, default=None
         Sampling rate of array input, in hertz.
 
+    See Also
+    --------
+    AdaptiveThresholdDetector : Finds events in the entropy, as the paper does.
+    BreathingAmplitude : The baseline that the paper compares it with.
+
     Notes
     -----
     The paper gives no rate, window or depth. This departs from it in removing each window's mean.
@@ -61,34 +66,46 @@ class WaveletEntropy(FeatureStep):
 
     Entropy ignores amplitude, so it rises only if a pause is filled with noise, as a radar's is. A
     clean sensor shows a smooth drift instead. `noise_floor` supplies the missing noise, and so
-    brings amplitude back in: a score obtained with it is not one of entropy alone.
+    brings amplitude back in: a score obtained with it is not one of entropy alone. What
+    does work without it is the entropy's spread within a minute, on which ``qi-spread`` rests.
 
     References
     ----------
     F. Qi, J. Wang and A. E. Fathy, "Automatic and accurate non-contact obstructive sleep apnea
     detection using wavelet information entropy spectrum".
+
+    Examples
+    --------
+    Noise has more entropy than steady breathing.
+
+    >>> import numpy as np
+    >>> from skapnea import WaveletEntropy
+    >>> steady, noise = np.sin(0.16 * np.arange(600)), np.random.default_rng(0).normal(size=600)
+    >>> step = WaveletEntropy(wavelet="db2", low_pass=None, statistics=["mean"], fs=10)
+    >>> step.fit_transform([steady, noise]).round(1).ravel()
+    array([1. , 1.7])
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **BreathingStep._parameter_constraints,
         "window": [POSITIVE],
         "level": [Interval(Integral, 1, 30, closed="both"), None],
-        "wavelet": [str],
+        "wavelet": [str, pywt.Wavelet],
         "remove_mean": ["boolean"],
         "noise_floor": [NON_NEGATIVE],
         "reference": [POSITIVE],
         "low_pass": [POSITIVE, None],
         "baseline": [POSITIVE, None],
         "rate": [POSITIVE],
-        "statistics": [tuple, list],
     }
 
     def __init__(
         self,
-        channel: str = "airflow",
+        channel: str | Sequence[str] = "airflow",
         *,
         window: float = 6.4,
         level: int | None = 4,
-        wavelet: str = "db1",
+        wavelet: str | pywt.Wavelet = "db1",
         remove_mean: bool = True,
         noise_floor: float = 0.0,
         reference: float = 120.0,
@@ -113,9 +130,7 @@ class WaveletEntropy(FeatureStep):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_statistics(self.statistics)
-        if self.wavelet not in pywt.wavelist(kind="discrete"):
-            raise unknown_choice("wavelet", self.wavelet, pywt.wavelist(kind="discrete"))
+        check_wavelet(self.wavelet)
         if round(self.window * self.rate) < 2 ** (self.level or 2):
             raise ValueError(
                 f"A window of {self.window:g} s is too short for {self.level or 2} levels at "
@@ -126,7 +141,7 @@ class WaveletEntropy(FeatureStep):
         return [f"entropy_{name}" for name in self.statistics]
 
     def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
-        signal = recording.signals[self.channel]
+        signal = self._signal(recording)
         entropy = wavelet_entropy(
             Trace(signal.samples, signal.fs, self.rate, self.low_pass, self.baseline),
             self.window,

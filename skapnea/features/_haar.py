@@ -5,6 +5,8 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
+import pywt
+from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_is_fitted
 
 from skapnea.core._epochs import Epochs
@@ -14,8 +16,8 @@ from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import POSITIVE, Interval, StrOptions
 from skapnea.dsp.breathing._band import Trace
-from skapnea.dsp.transforms._haar import principal_axes, relative_band_energy
-from skapnea.features._breathing_step import check_statistics
+from skapnea.dsp.transforms._haar import relative_band_energy
+from skapnea.features._breathing_step import channel_names, check_statistics, check_wavelet
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 # Added before the logarithm: a band under a thousandth of a breath's energy is simply empty.
@@ -50,14 +52,19 @@ class HaarEnergyPCA(FeatureStep):
         reports the bands themselves.
     log : bool, default=True
         Whether energies are taken as base-10 logarithms. False is the paper's form.
-    reference : float, default=120.0
-        Seconds on each side that a window is compared with; more than the longest event.
+    reference : float or None, default=120.0
+        Seconds on each side that a window is compared with; more than the longest event. None, the
+        paper's form, compares it with the whole night.
     baseline : float or None, default=10.0
-        Seconds of the moving mean that is subtracted from each sensor.
+        Seconds of the moving mean that is subtracted from each sensor. The paper has none.
     rate : float, default=10.0
         The rate at which the sensors are analysed, in hertz.
     statistics : sequence of {"mean", "median", "std", "min", "max"}, default=("mean", "std")
         What is reported of each row's seconds.
+    wavelet : str or pywt.Wavelet, default="haar"
+        Any discrete wavelet of PyWavelets, which then transforms each window, taken as periodic.
+        Haar's has a faster path that gives the same result. Only an orthogonal wavelet's bands add
+        up to the window's energy.
     fs : float, default=None
         Sampling rate of array input, in hertz.
 
@@ -70,20 +77,35 @@ class HaarEnergyPCA(FeatureStep):
     explained_variance_ratio_ : ndarray of shape (n_statistics, n_components)
         Each axis's share of the variance.
 
+    See Also
+    --------
+    WindowDetector : Finds events in these features, with a :class:`CompetitiveNetwork`.
+
     Notes
     -----
     The paper asks both for level 6 and for five equal bands of 0.156 Hz at 10 Hz. Those bands are
     packets at level 5, which is the default; ``bands="octave"`` is the other reading.
 
-    This departs from the paper in three ways. Energy is relative to the surrounding breaths,
-    because relative to its own window the drop in apnea cancels out. It is taken as a logarithm,
-    because otherwise two clusters separate movements from all else. A moving mean is removed,
-    because drift fills the lowest band.
+    The defaults depart from the paper in three ways, which ``schatz-paper`` undoes. Energy is
+    relative to the surrounding breaths, because a sensor's gain changes when the sleeper turns. It
+    is taken as a logarithm, because otherwise two clusters separate movements from all else. A
+    moving mean is removed, because drift fills the lowest band.
 
     References
     ----------
     M. Schätz, J. Kuchyňka, O. Vyšata and A. Procházka, "Pilot study of sleep apnea detection with
     wavelet transform".
+
+    Examples
+    --------
+    Breathing at 0.23 Hz lies in the second of the five bands.
+
+    >>> import numpy as np
+    >>> from skapnea import HaarEnergyPCA
+    >>> flow = np.sin(2 * np.pi * 0.23 * np.arange(600) / 10)
+    >>> step = HaarEnergyPCA("airflow", n_components=None, statistics=["mean"], fs=10)
+    >>> step.get_feature_names_out()[step.fit_transform([flow]).argmax()]
+    'haar_band2_mean'
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -95,10 +117,11 @@ class HaarEnergyPCA(FeatureStep):
         "n_sources": [_COUNT],
         "n_components": [_COUNT, None],
         "log": ["boolean"],
-        "reference": [POSITIVE],
+        "reference": [POSITIVE, None],
         "baseline": [POSITIVE, None],
         "rate": [POSITIVE],
         "statistics": [tuple, list],
+        "wavelet": [str, pywt.Wavelet],
     }
 
     def __init__(
@@ -112,10 +135,11 @@ class HaarEnergyPCA(FeatureStep):
         n_sources: int = 1,
         n_components: int | None = 3,
         log: bool = True,
-        reference: float = 120.0,
+        reference: float | None = 120.0,
         baseline: float | None = 10.0,
         rate: float = 10.0,
         statistics: Sequence[str] = ("mean", "std"),
+        wavelet: str | pywt.Wavelet = "haar",
         fs: float | None = None,
     ) -> None:
         self.channels = channels
@@ -130,10 +154,11 @@ class HaarEnergyPCA(FeatureStep):
         self.baseline = baseline
         self.rate = rate
         self.statistics = statistics
+        self.wavelet = wavelet
         self.fs = fs
 
     def _channels(self) -> Sequence[str]:
-        return (self.channels,) if isinstance(self.channels, str) else tuple(self.channels)
+        return channel_names("channels", self.channels)
 
     def _depth(self) -> int:
         return self.level or (5 if self.bands == "packet" else 6)
@@ -141,8 +166,8 @@ class HaarEnergyPCA(FeatureStep):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_statistics(self.statistics)
-        if not self.channels or len(set(self._channels())) < len(self._channels()):
-            raise ValueError(f"channels is {self.channels!r}; name at least one, each only once.")
+        check_wavelet(self.wavelet)
+        self._channels()
         available = 2 ** self._depth() if self.bands == "packet" else self._depth() + 1
         if self.n_bands > available:
             raise ValueError(
@@ -168,6 +193,7 @@ class HaarEnergyPCA(FeatureStep):
             self.n_bands,
             self.reference,
             self.n_sources,
+            self.wavelet,
         )
         bands = (np.log10(band + _EMPTY) if self.log else band for band in energy.T)
         summaries = [windows.summarise(band, 1.0, self.statistics) for band in bands]
@@ -180,13 +206,15 @@ class HaarEnergyPCA(FeatureStep):
     def _learn(self, epochs: Epochs) -> None:
         table = self._band_table(epochs)
         table = table[:, np.isfinite(table).all(axis=(0, 2))]
-        count = max(1, table.shape[1])
-        self.mean_ = table.sum(axis=1) / count
-        centred = table - self.mean_[:, None]
-        variances, axes = zip(*(principal_axes(x.T @ x / count) for x in centred), strict=True)
-        shares = variances / np.maximum(np.sum(variances, axis=1, keepdims=True), 1e-300)
-        self.components_ = np.array(axes)[:, : self.n_components]
-        self.explained_variance_ratio_ = shares[:, : self.n_components]
+        self.mean_ = table.sum(axis=1) / max(1, table.shape[1])
+        # Copies of the mean move no axis, and let PCA run on fewer rows than there are bands.
+        spare = np.repeat(self.mean_[:, None], self.n_bands + 1, axis=1)
+        with np.errstate(invalid="ignore"):
+            fits = [PCA().fit(rows) for rows in np.concatenate([table, spare], axis=1)]
+        axes = np.array([fit.components_[: self.n_components] for fit in fits])
+        self.components_ = axes * np.where(axes.sum(axis=2, keepdims=True) < 0, -1, 1)
+        shares = [fit.explained_variance_ratio_[: self.n_components] for fit in fits]
+        self.explained_variance_ratio_ = np.nan_to_num(shares)
 
     def _features(self, epochs: Epochs) -> FloatArray:
         check_is_fitted(self, "components_")

@@ -37,18 +37,27 @@ class SCHTFeatures(FeatureStep):
     order : int, default=3
         Degree of the filter's polynomial.
     n_points : int, default=256
-        The length that each beat is stretched to; a power of two.
+        The length that each beat is stretched to; a power of two, unless `pad` is set.
     n_coefficients : int, default=32
         How many sequencies to keep, from 1 upwards; fewer than `n_points`.
+    pad : bool, default=False
+        Whether a beat, less its first value, is followed by zeros up to the next power of two. The
+        paper's 200 points need this.
     fs : float, default=None
         Sampling rate of an array input, in hertz. Epochs carry their own.
 
+    See Also
+    --------
+    skapnea.dsp.scht : The transform itself.
+    RPeakEDR : Keeps only the size of each beat, which follows breathing.
+
     Notes
     -----
-    The paper stretches beats to 200 points, for which the transform is not defined. It leaves open
-    the filter, where a beat starts (here 35% of an interval before its R peak), which coefficients
-    count and how beats become a minute. Magnitudes without sequency 0 do not depend on polarity or
-    offset. Beats unlike their neighbours are left out.
+    The paper stretches beats to 200 points, for which the transform is not defined: the default
+    is 256, and ``kora-paper`` pads its 200. It leaves open the filter, where a beat starts (here
+    35% of an interval before its R peak), which coefficients count and how beats become a minute.
+    Magnitudes without sequency 0 do not depend on polarity or offset. Beats unlike their neighbours
+    are left out.
 
     The filter and the interpolation differ a little between sampling rates, which moves a feature
     by up to 0.015 of the beat's size. For the smallest features that is as much as they vary
@@ -59,6 +68,14 @@ class SCHTFeatures(FeatureStep):
     References
     ----------
     .. [1] P. Kora and others, International Journal of Computer Applications 156(14), 2016.
+
+    Examples
+    --------
+    >>> from skapnea import SCHTFeatures
+    >>> from skapnea.datasets import simulate_nights
+    >>> X = simulate_nights(1, 180, channels="ecg").X
+    >>> SCHTFeatures(n_coefficients=8).fit_transform(X).shape
+    (3, 16)
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -66,6 +83,7 @@ class SCHTFeatures(FeatureStep):
         "order": [Interval(Integral, 0, 6, closed="both")],
         "n_points": [Interval(Integral, 2, 2048, closed="both")],
         "n_coefficients": [Interval(Integral, 1, None, closed="left")],
+        "pad": ["boolean"],
     }
 
     def __init__(
@@ -76,6 +94,7 @@ class SCHTFeatures(FeatureStep):
         order: int = 3,
         n_points: int = 256,
         n_coefficients: int = 32,
+        pad: bool = False,
         fs: float | None = None,
     ) -> None:
         self.channel = channel
@@ -83,12 +102,15 @@ class SCHTFeatures(FeatureStep):
         self.order = order
         self.n_points = n_points
         self.n_coefficients = n_coefficients
+        self.pad = pad
         self.fs = fs
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if self.n_points & (self.n_points - 1):
-            raise ValueError(f"n_points is {self.n_points}; give a power of two, such as 256.")
+        if self.n_points & (self.n_points - 1) and not self.pad:
+            raise ValueError(
+                f"n_points is {self.n_points}; give a power of two, such as 256, or set pad=True."
+            )
         if self.n_coefficients >= self.n_points:
             raise ValueError(
                 f"n_coefficients is {self.n_coefficients}; set it below n_points, "

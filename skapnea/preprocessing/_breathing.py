@@ -29,9 +29,14 @@ class BreathingFilter(SignalStep):
     fs : float, default=None
         Sampling rate of array input, in hertz.
 
+    See Also
+    --------
+    WaveletEntropy : Filters a channel in this way, and measures its entropy.
+
     Notes
     -----
-    The paper's baseline window is 2,048 samples at a rate that it does not give.
+    The paper's baseline window is 2,048 samples at a rate that it does not give; at 10 Hz that is
+    ``baseline=204.8``.
 
     Examples
     --------

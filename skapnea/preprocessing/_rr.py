@@ -39,10 +39,26 @@ class RRIntervals(SignalStep):
     fs : float, default=None
         Sampling rate of array input, in hertz. Epochs carry their own.
 
+    See Also
+    --------
+    HRVBandRatio : Measures the frequency bands of this channel.
+    RPeakEDR : Derives a channel from the beats' sizes instead of their times.
+
     Notes
     -----
     The paper does not say how it fills gaps; this uses straight lines. Its 20% rule also cuts the
     peaks of the deepest apnea swings, and a larger `tolerance` keeps them.
+
+    Examples
+    --------
+    A missed beat leaves an interval of 1.6 s, which is dropped and bridged.
+
+    >>> import numpy as np
+    >>> from skapnea import Epochs, Recording, RRIntervals
+    >>> night = Recording("night", beats=np.delete(np.arange(0, 70, 0.8), 40))
+    >>> rr = RRIntervals().fit_transform(Epochs(night)).recordings[0].signals["rr"]
+    >>> rr.samples[30:35].round(2)
+    array([0.8, 0.8, 0.8, 0.8, 0.8])
     """
 
     _output = "rr"

@@ -18,7 +18,7 @@ def scale_energy(
     seconds: int,
     length: int,
     level: int,
-    wavelet: str = "db1",
+    wavelet: str | pywt.Wavelet = "db1",
     remove_mean: bool = True,
 ) -> FloatArray:
     """Return the energy at each scale of the window about each second.
@@ -29,10 +29,16 @@ def scale_energy(
     if wavelet in ("db1", "haar") and len(values) >= length:
         starts = window_starts(len(values), rate, seconds, length)
         return _haar_scale_energy(np.ascontiguousarray(values), starts, length, level, remove_mean)
-    smooth = frames(values, rate, seconds, length)
+    windows = frames(values, rate, seconds, length)
     if remove_mean:
-        smooth -= smooth.mean(axis=1, keepdims=True)
-    energy = np.empty((seconds, level + 1))
+        windows -= windows.mean(axis=1, keepdims=True)
+    return octave_energy(windows, level, wavelet)
+
+
+def octave_energy(windows: FloatArray, level: int, wavelet: str | pywt.Wavelet) -> FloatArray:
+    """Return the energy of each row's approximation, then of its details from coarse to fine."""
+    # pywt.wavedec does the same, but warns whenever a filter is longer than the coarsest scale.
+    smooth, energy = windows, np.empty((len(windows), level + 1))
     for column in range(level, 0, -1):
         smooth, detail = pywt.dwt(smooth, wavelet, "periodization")
         energy[:, column] = np.square(detail).sum(axis=1)
@@ -84,7 +90,7 @@ def wavelet_entropy(
     trace: Trace,
     window: float = 12.8,
     level: int | None = None,
-    wavelet: str = "db1",
+    wavelet: str | pywt.Wavelet = "db1",
     remove_mean: bool = True,
     noise_floor: float = 0.0,
     reference: float = 120.0,
@@ -99,7 +105,7 @@ def wavelet_entropy(
         Length of the sliding window, in seconds.
     level : int, default=None
         The depth of the transform; by default the deepest that the window allows.
-    wavelet : str, default="db1"
+    wavelet : str or pywt.Wavelet, default="db1"
         A discrete wavelet of PyWavelets.
     remove_mean : bool, default=True
         Whether each window's mean is subtracted first.

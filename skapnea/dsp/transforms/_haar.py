@@ -1,14 +1,16 @@
 """Haar band energies of decorrelated breathing sensors."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import pywt
 from scipy.linalg import hadamard
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp.breathing._amplitude import moving_deviation, relative, surrounding_level
-from skapnea.dsp.breathing._band import Trace, blocks, frames
+from skapnea.dsp.breathing._band import Trace, blocks, filter_breathing, frames
+from skapnea.dsp.transforms._entropy import octave_energy
 
 # A breath scaled to unit deviation stays within this; a body movement does not.
 _LARGEST_BREATH = 2.0
@@ -60,8 +62,21 @@ def haar_band_energy(windows: FloatArray, level: int, bands: str, n_bands: int) 
     return np.asarray(coefficients.reshape(len(windows), len(member)) ** 2 @ member.astype(float))
 
 
+def band_energy(
+    windows: FloatArray, level: int, bands: str, n_bands: int, wavelet: str | pywt.Wavelet
+) -> FloatArray:
+    """Do as `haar_band_energy` for any discrete wavelet, with each window taken as periodic."""
+    if wavelet in ("haar", "db1"):
+        return haar_band_energy(windows, level, bands, n_bands)
+    if bands == "octave":
+        return octave_energy(windows, level, wavelet)[:, :n_bands]
+    nodes = pywt.WaveletPacket(windows, wavelet, "periodization", level).get_level(level, "freq")
+    return np.column_stack([np.square(node.data).sum(axis=1) for node in nodes[:n_bands]])
+
+
 def principal_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a covariance's variances, largest first, and its axes as rows of positive sum."""
+    # scikit-learn's PCA needs all the samples at once, and this package may not import it.
     variances, axes = np.linalg.eigh(covariance)
     axes = axes.T[::-1]
     return np.maximum(variances[::-1], 0), axes * np.where(axes.sum(axis=1) < 0, -1, 1)[:, None]
@@ -73,8 +88,9 @@ def relative_band_energy(
     level: int = 5,
     bands: str = "packet",
     n_bands: int = 5,
-    reference: float = 120.0,
+    reference: float | None = 120.0,
     n_sources: int = 1,
+    wavelet: str | pywt.Wavelet = "haar",
 ) -> FloatArray:
     """Decorrelate one night's sensors, and measure the Haar band energies about each second.
 
@@ -93,10 +109,13 @@ def relative_band_energy(
         Equal bands, or those of the discrete wavelet transform.
     n_bands : int, default=5
         How many bands to keep, from the lowest.
-    reference : float, default=120.0
-        Seconds on each side whose deep breaths have a total energy of 1.
+    reference : float or None, default=120.0
+        Seconds on each side whose deep breaths have a total energy of 1. With None, each sensor is
+        standardised over the night, and the night's mean energy is 1.
     n_sources : int, default=1
         How many principal components of the sensors have their energies added.
+    wavelet : str or pywt.Wavelet, default="haar"
+        A discrete wavelet of PyWavelets.
 
     Returns
     -------
@@ -107,16 +126,21 @@ def relative_band_energy(
     length = 2**level * max(1, round(window * rate / 2**level))
     window = length / rate
 
+    scalers = [
+        functools.partial(_scaled, trace, window, reference) if reference else _standardiser(trace)
+        for trace in traces
+    ]
+    largest = _LARGEST_BREATH if reference else np.inf
+
     def scaled_blocks() -> Iterator[tuple[int, int, slice, FloatArray]]:
-        for start, stop, keep in blocks(seconds, 2 * (reference + window + 2)):
-            sensors = np.array([_scaled(t, start, stop, window, reference) for t in traces])
-            yield start, stop, keep, sensors
+        for start, stop, keep in blocks(seconds, 2 * ((reference or 0) + window + 2)):
+            yield start, stop, keep, np.array([scaled(start, stop) for scaled in scalers])
 
     # The axes need the whole night. A second pass costs less than holding it in memory.
     products = np.zeros((len(traces), len(traces)))
     for _, _, keep, sensors in scaled_blocks() if len(traces) > 1 else ():
         own = sensors[:, round(keep.start * rate) : round(keep.stop * rate)]
-        own = np.where(np.isnan(own), 0, own).clip(-_LARGEST_BREATH, _LARGEST_BREATH)
+        own = np.where(np.isnan(own), 0, own).clip(-largest, largest)
         products += own @ own.T
     size = np.sqrt(np.diag(products))
     correlation = products / np.maximum(np.outer(size, size), 1e-300)
@@ -126,15 +150,24 @@ def relative_band_energy(
     for start, stop, keep, sensors in scaled_blocks():
         energy = np.zeros((stop - start, n_bands))
         for source in _project(sensors, axes):
-            energy += haar_band_energy(
-                frames(source, rate, stop - start, length), level, bands, n_bands
-            )
-        typical = surrounding_level(energy.sum(axis=1), reference)
-        result[start:stop][keep] = relative(energy, typical[:, None])[keep]
-    return result
+            windows = frames(source, rate, stop - start, length)
+            energy += band_energy(windows, level, bands, n_bands, wavelet)
+        if reference:
+            energy = relative(energy, surrounding_level(energy.sum(axis=1), reference)[:, None])
+        result[start:stop][keep] = energy[keep]
+    if reference or np.isnan(result).all():
+        return result
+    return relative(result, np.nanmean(result.sum(axis=1)))
 
 
-def _scaled(trace: Trace, start: int, stop: int, window: float, reference: float) -> FloatArray:
+def _standardiser(trace: Trace) -> Callable[[int, int], FloatArray]:
+    night = filter_breathing(trace, trace.index(trace.seconds))
+    known = night[np.isfinite(night)]
+    mean, deviation = (known.mean(), known.std()) if len(known) else (np.nan, np.nan)
+    return lambda start, stop: relative(trace.stretch(start, stop) - mean, np.asarray(deviation))
+
+
+def _scaled(trace: Trace, window: float, reference: float, start: int, stop: int) -> FloatArray:
     values, seconds = trace.stretch(start, stop), stop - start
     gain = surrounding_level(moving_deviation(values, trace.rate, seconds, window), reference)
     times = np.arange(len(values)) / trace.rate
