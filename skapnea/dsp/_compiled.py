@@ -1,9 +1,8 @@
 """The one way in which skapnea compiles a hot loop."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
-
-import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -13,12 +12,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile `function` on first use, and keep the machine code on disk where that is possible.
+    """Import numba and compile `function` on first use, and keep the machine code on disk.
 
     numba tries the package's folder and then the user's cache folder. If it can write to neither,
-    each process compiles for itself.
+    each process compiles for itself. A compiled function cannot call another.
     """
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+    @functools.cache
+    def machine_code() -> Any:
+        import numba
+
+        try:
+            return numba.njit(cache=True, **_OPTIONS)(function)
+        except RuntimeError:
+            return numba.njit(**_OPTIONS)(function)
+
+    return cast(_Function, functools.wraps(function)(lambda *given: machine_code()(*given)))

@@ -1,18 +1,21 @@
-"""Small tools for one-dimensional series that may have gaps."""
+"""Tools for series that may have gaps. Importing them loads neither numba nor SciPy."""
 
 import math
 import numbers
-from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._series import bridged, long_runs
+from skapnea.core._typing import FloatArray
 from skapnea.dsp._compiled import compiled
 
 Singles = NDArray[np.float32]
 
-_STRIP = 2048
+# Resampling goes by a fraction with at most this denominator, which keeps its filter short.
+_LARGEST_FACTOR = 64
 
 
 def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 0.0) -> FloatArray:
@@ -35,131 +38,78 @@ def checked_series(samples: ArrayLike, fs: float, name: str, lowest_fs: float = 
     return view
 
 
-@compiled
-def coarse_steps(samples: FloatArray, factor: int) -> tuple[Singles, float]:
-    """Average every `factor` samples; return the steps between averages over the largest, and it.
+def running_quantile(
+    values: FloatArray, half: int, quantile: float = 0.5, *, step: int | None = None
+) -> FloatArray:
+    """Return a quantile of each value and its `half` neighbours on each side, leaving out NaN.
 
-    Steps carry no offset and no unit, and a gap is simply no step, so no filter rings at its edges.
+    With `step`, the series must have no gaps. It is mirrored at its ends, every `step` values share
+    one window, and NumPy sorts the windows. That spares `screen` on beats the import of numba; for
+    a window about every value, the compiled loop is measured 5 to 15 times faster.
     """
-    steps = np.empty(len(samples) // factor)
-    previous, largest = np.nan, 1e-300
-    for i in range(len(steps)):
-        total = samples[np.uintp(i * factor)]
-        for k in range(1, factor):
-            total += samples[np.uintp(i * factor + k)]
-        step = total - previous
-        step = step if abs(step) < np.inf else 0.0
-        steps[i], previous, largest = step, total, max(largest, abs(step))
-    scaled, scale = np.empty(len(steps), np.float32), 1 / largest
-    for i in range(len(steps)):
-        scaled[i] = steps[i] * scale
-    return scaled, largest / factor
+    width = 2 * half + 1
+    if step:
+        padded = np.pad(values, (half - step // 2, half + step), "reflect")
+        windows = np.sort(sliding_window_view(padded, width)[::step], axis=1)
+        return np.repeat(windows[:, int(quantile * 2 * half + 0.5)], step)[: len(values)]
+    padded, result = np.full(len(values) + 3 * half + 1, np.nan), np.empty(len(values) + half)
+    padded[width : width + len(values)] = values
+    _slide(padded, quantile, np.full(width + 1, np.inf), np.full(width + 1, -np.inf), result)
+    return result[half:]
+
+
+running_median = running_quantile
 
 
 @compiled
-def correlate(samples: Singles, taps: Singles) -> Singles:
-    """Slide an odd number of centred taps along a series, with zeros beyond its ends."""
-    half, length = len(taps) // 2, len(samples)
-    weights = np.zeros(len(taps) + 3, np.float32)
-    for k in range(len(taps)):
-        weights[k] = taps[k]
-    result, padded = np.zeros(length, np.float32), np.empty(_STRIP + len(weights), np.float32)
-    # Strips that fit the processor's first cache, with the long loop innermost so it vectorises.
-    for first in range(0, length, _STRIP):
-        target, source = result[first : first + _STRIP], samples[max(0, first - half) :]
-        padded[:] = 0
-        inside = padded[max(0, half - first) :]
-        for i in range(min(len(source), len(inside))):
-            inside[i] = source[i]
-        for k in range(0, len(taps), 4):
-            x, a, b, c, d = padded[k:], weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-            for i in range(len(target)):
-                target[i] += a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
-    return result
-
-
-def taps_for_steps(taps: FloatArray) -> Singles:
-    """Turn taps that sum to zero into those that give the same result from `coarse_steps`."""
-    return np.asarray(taps - np.cumsum(taps), dtype=np.float32)
-
-
-def bell(width: float, fs: float) -> tuple[FloatArray, FloatArray]:
-    """Return the times and the values, summing to 1, of a Gaussian with a deviation in seconds."""
-    half = max(1, round(2.7 * width * fs))
-    times = np.arange(-half, half + 1, dtype=np.float64) / fs
-    values = np.exp(-0.5 * (times / width) ** 2)
-    return times, values / values.sum()
-
-
-def bell_difference(narrow: float, wide: float, fs: float) -> FloatArray:
-    """Design a gentle band-pass: smoothing over `narrow` seconds, less that over `wide`."""
-    inner, outer = bell(narrow, fs)[1], bell(wide, fs)[1]
-    return np.pad(inner, (len(outer) - len(inner)) // 2) - outer
-
-
-def band_taps(centre: float, cycles: float, fs: float) -> Singles:
-    """Design a band-pass for `coarse_steps`: a cosine under a bell `cycles` periods wide."""
-    times, window = bell(cycles / centre, fs)
-    wave = np.cos(2 * np.pi * centre * times)
-    return taps_for_steps(window * (wave - window @ wave))
-
-
-@compiled
-def running_quantile(values: FloatArray, half: int, quantile: float) -> FloatArray:
-    """Return a quantile of each value and its `half` neighbours on each side, leaving out NaN."""
-    result, size, count = np.empty(len(values)), 2 * half + 1, 0
-    # The window in order, filled up with infinities. It is updated without a branch that depends
-    # on the data, because the processor would guess half of those wrong.
-    ordered, shorter = np.full(size + 1, np.inf), np.full(size + 1, -np.inf)
-    for i in range(-half, len(values)):
-        old = values[i - half - 1] if i > half else np.nan
-        new = values[i + half] if i + half < len(values) else np.nan
-        count += int(np.isnan(old)) - int(np.isnan(new))
-        old, new = np.inf if np.isnan(old) else old, np.inf if np.isnan(new) else new
-        for k in range(size):
+def _slide(
+    padded: FloatArray, quantile: float, ordered: FloatArray, shorter: FloatArray, out: FloatArray
+) -> None:
+    # The window is kept in order, filled up with infinities. It is updated without a branch that
+    # depends on the data, because the processor would guess half of those wrong.
+    width, count = ordered.size - 1, 0
+    for i in range(out.size):
+        old, new = padded[i], padded[i + width]
+        count += (new == new) - (old == old)
+        old, new = old if old == old else np.inf, new if new == new else np.inf
+        for k in range(width):
             here, above = ordered[k], ordered[k + 1]
             shorter[k + 1] = here if here < old else above
-        for k in range(size):
+        for k in range(width):
             below, here = shorter[k], shorter[k + 1]
             here = here if here < new else new
             ordered[k] = below if below > here else here
-        if i >= 0:
-            result[i] = ordered[int(quantile * (count - 1) + 0.5)] if count else np.nan
-    return result
-
-
-def running_median(values: FloatArray, half: int) -> FloatArray:
-    """Return the median of each value and its `half` neighbours on each side, leaving out NaN."""
-    return running_quantile(np.array(values, dtype=np.float64), half, 0.5)
-
-
-@compiled
-def local_maxima(values: Singles, least: float) -> IntArray:
-    """Return the indices of the peaks above `least`."""
-    found, count = np.empty(len(values), np.intp), 0
-    for i in range(1, len(values) - 1):
-        found[count] = i
-        count += (values[i] > values[i - 1]) & (values[i] >= values[i + 1]) & (values[i] > least)
-    return found[:count].copy()
-
-
-def pieces(length: int, size: int, margin: int) -> Iterator[tuple[slice, slice]]:
-    """Split a series into overlapping pieces: yield what to read, and what part of it to keep.
-
-    Both slices count from the start of the series.
-    """
-    for first in range(0, length, size):
-        stop = min(first + size, length)
-        yield slice(max(0, first - margin), min(stop + margin, length)), slice(first, stop)
+        out[i] = ordered[int(quantile * (count - 1) + 0.5)] if count else np.nan
 
 
 def without_flat_stretches(samples: FloatArray, length: float) -> FloatArray:
     """Blank each stretch that does not change for `length` samples, or for the whole series."""
     # A computed channel may be constant but for rounding.
     still = np.abs(np.diff(samples)) <= 1e-11 * np.abs(samples[1:])
-    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
-    long = edges[edges[:, 1] - edges[:, 0] >= min(length, np.isfinite(samples).sum()) - 1]
-    blanked = samples.copy() if len(long) else samples
-    for first, last in long:
-        blanked[first : last + 1] = np.nan
-    return blanked
+    flat = long_runs(still, math.ceil(min(length, np.isfinite(samples).sum())) - 2)
+    if not flat.any():
+        return samples
+    return np.where(np.append(flat, False) | np.append(False, flat), np.nan, samples)
+
+
+def resample(samples: FloatArray, fs: float, rate: float) -> FloatArray:
+    """Return ``ceil(duration * rate)`` samples at `rate`, without aliasing or delay.
+
+    A new sample is NaN if the old one nearest to it is.
+    """
+    if fs == rate:
+        return samples
+    from scipy.signal import resample_poly
+
+    times = np.arange(math.ceil(len(samples) * rate / fs - 1e-6)) / rate
+    known = np.isfinite(samples)
+    if known.sum() < 2:
+        return np.full(len(times), np.nan)
+    filled = bridged(samples)
+    # The filter's gain differs a little between phases, which would turn an offset into a ripple.
+    offset = np.median(filled[:: len(filled) // 1000 + 1])
+    ratio = Fraction(rate / fs).limit_denominator(max(_LARGEST_FACTOR, math.ceil(fs / rate)))
+    near = resample_poly(filled - offset, ratio.numerator, ratio.denominator, padtype="edge")
+    result = np.interp(times, np.arange(len(near)) / (fs * float(ratio)), near) + offset
+    nearest = np.minimum(np.round(times * fs).astype(np.intp), len(samples) - 1)
+    return np.where(known[nearest], result, np.nan)

@@ -13,8 +13,7 @@ from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import FRACTION, NON_NEGATIVE, POSITIVE, Interval, StrOptions
-from skapnea.dsp._resample import resample
-from skapnea.dsp._series import without_flat_stretches
+from skapnea.dsp._series import resample, without_flat_stretches
 from skapnea.dsp.transforms._breathing_ridge import follow_breathing, standardised
 from skapnea.dsp.transforms._sswt import Spectrum, Squeezer
 

@@ -3,17 +3,13 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from skapnea.dsp._series import (
-    bell_difference,
-    coarse_steps,
-    correlate,
-    running_quantile,
-    taps_for_steps,
-)
+from skapnea.dsp._series import resample, running_quantile
+from skapnea.dsp.heart._filters import bell_difference, coarse_steps, correlate, taps_for_steps
 from skapnea.dsp.heart._shapes import waveforms
 
 
@@ -59,7 +55,7 @@ def test_compiled_code_runs_where_nothing_can_be_written(tmp_path):
         "@compiled\n"
         "def double(x):\n"
         "    return 2 * x\n"
-        "print(double(21), double.stats.cache_path)\n"
+        "print(double(21))\n"
     )
     # A file where each folder would go stops even a superuser, which permissions would not.
     (tmp_path / "__pycache__").touch()
@@ -69,4 +65,35 @@ def test_compiled_code_runs_where_nothing_can_be_written(tmp_path):
     output = subprocess.check_output(
         [sys.executable, tmp_path / "loop.py"], env=os.environ | blocked
     )
-    assert output.split() == [b"42", b"None"]
+    assert output.split() == [b"42"]
+
+
+@pytest.mark.parametrize(("fs", "rate"), [(4, 1), (1, 4), (256, 4), (12.5, 1), (10.37, 4)])
+def test_a_slow_wave_keeps_its_size_and_time(fs, rate):
+    def wave(rate, count):
+        return 1000 + np.sin(2 * np.pi * 0.1 * np.arange(count) / rate)
+
+    result = resample(wave(fs, round(200 * fs)), fs, rate)
+    assert len(result) == 200 * rate
+    inner = slice(20 * rate, -20 * rate)
+    np.testing.assert_allclose(result[inner], wave(rate, len(result))[inner], atol=0.01)
+
+
+def test_a_fast_wave_does_not_alias_and_a_gap_stays():
+    samples = np.sin(2 * np.pi * 0.9 * np.arange(2000) / 10)
+    samples[1500:1600] = np.nan
+    result = resample(samples, 10, 1)
+    assert np.abs(result[20:130]).max() < 0.01
+    assert np.flatnonzero(np.isnan(result)).tolist() == list(range(150, 160))
+
+
+@given(st.integers(1, 60), st.integers(1, 8))
+def test_sorted_windows_give_the_compiled_quantiles_away_from_the_ends(length, half):
+    values, inner = np.random.default_rng(length).random(length), slice(half, -half)
+    quick = running_quantile(values, half, 0.25, step=1)
+    np.testing.assert_array_equal(quick[inner], running_quantile(values, half, 0.25)[inner])
+
+
+def test_the_tools_for_series_load_no_slow_library():
+    code = "import skapnea.dsp._series, sys; print({'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from skapnea.core._series import pieces
 from skapnea.core._signal import Signal
 from skapnea.core._typing import FloatArray
 from skapnea.core.plumbing._digest import combine, file_digest
@@ -59,8 +60,7 @@ class _Take:
         """Sum Gaussians, whose centres need not lie on samples."""
         reach = math.ceil(4 * width * self.fs)
         total = np.zeros(len(self.times))
-        for first in range(0, len(centres), _BEATS_PER_BLOCK):
-            block = slice(first, first + _BEATS_PER_BLOCK)
+        for _, block in pieces(len(centres), _BEATS_PER_BLOCK):
             centre = centres[block, None]
             index = np.rint(centre * self.fs).astype(np.intp) + np.arange(-reach, reach + 1)
             shape = heights[block, None] * np.exp(-0.5 * ((index / self.fs - centre) / width) ** 2)

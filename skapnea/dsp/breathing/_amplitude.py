@@ -29,7 +29,7 @@ def surrounding_level(
         The quantile.
     """
     half, length = max(1, round(reference / 2)), len(values)
-    level = running_quantile(np.array(values, dtype=np.float64), min(half, length), quantile)
+    level = running_quantile(values, min(half, length), quantile)
     first, last = min(half, length // 2), max(length - 1 - half, length // 2)
     index = np.arange(length)
     before, after = (level[np.clip(index + shift, first, last)] for shift in (-half, half))

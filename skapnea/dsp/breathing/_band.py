@@ -9,6 +9,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import firwin, resample_poly
 
+from skapnea.core._series import bridged, pieces
+from skapnea.core._series import long_runs as long_runs
+from skapnea.core._series import runs as runs
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.dsp._series import checked_series
 
@@ -20,29 +23,11 @@ _BLOCK_SECONDS = 7200
 _LOW_PASS_CYCLES = 2.0
 
 
-def runs(mask: BoolArray) -> tuple[IntArray, IntArray]:
-    """Return where each run of true values starts, and where it has ended."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def long_runs(mask: BoolArray, length: float) -> BoolArray:
-    """Keep the runs of more than `length` true values."""
-    starts, stops = runs(mask)
-    long = stops - starts > length
-    kept = np.zeros(len(mask), dtype=bool)
-    for start, stop in zip(starts[long], stops[long], strict=True):
-        kept[start:stop] = True
-    return kept
-
-
 def blocks(seconds: int, margin: float) -> Iterator[tuple[int, int, slice]]:
     """Cut whole seconds into overlapping blocks: each one's start, stop, and the part to keep."""
     reach = math.ceil(margin)
-    size = max(_BLOCK_SECONDS, 4 * reach)
-    for first in range(0, seconds, size):
-        start, last = max(0, first - reach), min(seconds, first + size)
-        yield start, min(seconds, last + reach), slice(first - start, last - start)
+    for read, kept in pieces(seconds, max(_BLOCK_SECONDS, 4 * reach), reach):
+        yield read.start, read.stop, slice(kept.start - read.start, kept.stop - read.start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,15 +121,9 @@ def _filled(raw: FloatArray, fs: float) -> tuple[FloatArray | None, BoolArray]:
     dead = long_runs(still | missing, LONGEST_EVENT * fs)
     dead[:-1] |= dead[1:]
     lost = dead | long_runs(missing, _LONGEST_BRIDGE * fs)
-    unknown = missing | dead
-    if not unknown.any():
-        return (raw if len(raw) and not still[1:].all() else None), lost
-    known = np.flatnonzero(~unknown)
-    if not len(known) or (raw[known] == raw[known[0]]).all():
-        return None, lost
-    values = raw.copy()
-    values[unknown] = np.interp(np.flatnonzero(unknown), known, raw[known])
-    return values, lost
+    values = bridged(np.where(dead, np.nan, raw) if dead.any() else raw)
+    varies = len(values) and np.isfinite(values[0]) and (values != values[0]).any()
+    return (values if varies else None), lost
 
 
 def filter_breathing(trace: Trace, length: int) -> FloatArray:

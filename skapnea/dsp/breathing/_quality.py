@@ -6,9 +6,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import detrend, get_window
 
+from skapnea.core._series import long_runs, pieces, runs
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.dsp.breathing._amplitude import breathing_amplitude, relative, surrounding_level
-from skapnea.dsp.breathing._band import LONGEST_EVENT, Trace, long_runs, runs
+from skapnea.dsp.breathing._band import LONGEST_EVENT, Trace
 
 # Signs of breathing are judged over this many minutes, in spectra of this many seconds.
 _SPAN, _SEGMENT, _RATE = 3, 30, 2.0
@@ -82,9 +83,8 @@ def _rhythm(samples: FloatArray, fs: float, minutes: int, span: int) -> FloatArr
         return sign
     line = np.column_stack([np.ones(band.sum()), np.log(frequency[band])])
     fit, taper, hop = line @ np.linalg.pinv(line), get_window("hann", length), length // 2
-    for first in range(0, len(sign), 60):
-        last = min(first + 60, len(sign))
-        values = trace.stretch(60 * first, 60 * (last + span - 1))
+    for _, hour in pieces(len(sign), 60):
+        values = trace.stretch(60 * hour.start, 60 * (hour.stop + span - 1))
         segments = np.lib.stride_tricks.sliding_window_view(values, length)[::hop]
         known = np.isfinite(segments).all(axis=1)
         power = abs(np.fft.rfft(detrend(np.nan_to_num(segments)) * taper))[:, band] ** 2
@@ -97,7 +97,7 @@ def _rhythm(samples: FloatArray, fs: float, minutes: int, span: int) -> FloatArr
         rise = spectrum - np.minimum.accumulate(spectrum, axis=1)
         peak = np.minimum(spectrum - spectrum @ fit, rise).max(axis=1)
         # Fewer segments give a rougher spectrum.
-        sign[first:last] = peak * np.sqrt(total.sum(axis=1) / _FULL_SEGMENTS)
+        sign[hour] = peak * np.sqrt(total.sum(axis=1) / _FULL_SEGMENTS)
     return sign
 
 

@@ -100,7 +100,7 @@ def _choose(candidates: Candidates, fs: float) -> IntArray:
     peaks = main_peaks(wave, positions[chosen], round(PEAK_REACH * fs))
     shapes = unit_shapes(wave, peaks, round(0.12 * fs))
     match = template_match(wave, positions, peaks, shapes, round(0.03 * fs))
-    match -= np.interp(times, times[chosen], running_quantile(match[chosen], 8, 0.5))
+    match -= np.interp(times, times[chosen], running_quantile(match[chosen], 8))
     # The peaks of noise are about e times its median.
     noise = np.log(candidates.backgrounds + 1e-3) + 1
     for _ in range(2):

@@ -4,9 +4,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._series import bell_difference, correlate, running_median, taps_for_steps
-from skapnea.dsp.heart._beat_ratings import Piece, beats_by_piece, rate_beats, typical
+from skapnea.dsp._series import running_quantile
+from skapnea.dsp.heart._filters import bell_difference, correlate, taps_for_steps
+from skapnea.dsp.heart._intervals import interpolate_beats
 from skapnea.dsp.heart._pulses import pulse_slope
+from skapnea.dsp.heart._quality import Piece, beats_by_piece, rate_beats, typical
 from skapnea.dsp.heart._shapes import waveforms
 
 # A beat that comes before this share of the usual interval is taken to be ectopic.
@@ -32,12 +34,14 @@ def beat_sizes(
         size = _complex_sizes if kind == "ecg" else _pulse_sizes
         sizes[piece.beats] = piece.unit * size(piece, measure)
     intervals = np.diff(times, prepend=-np.inf)
-    kept = typical(ratings) & (sizes > 0) & (intervals > _PREMATURE * running_median(intervals, 5))
+    kept = (
+        typical(ratings) & (sizes > 0) & (intervals > _PREMATURE * running_quantile(intervals, 5))
+    )
     if kept.sum() < _FEWEST_BEATS:
         return np.empty(0), np.empty(0)
     times, sizes = times[kept], sizes[kept] / np.median(sizes[kept])
-    deviations = np.abs(sizes - running_median(sizes, 7))
-    kept = deviations <= _OUTLIER * np.maximum(running_median(deviations, 60), 0.005)
+    deviations = np.abs(sizes - running_quantile(sizes, 7))
+    kept = deviations <= _OUTLIER * np.maximum(running_quantile(deviations, 60), 0.005)
     return times[kept], sizes[kept]
 
 
@@ -60,10 +64,9 @@ def evenly_sampled(
     beats: FloatArray, sizes: FloatArray, times: FloatArray, max_gap: float
 ) -> FloatArray:
     """Join one value a beat with a cubic spline, leaving NaN in gaps longer than `max_gap`."""
-    if len(beats) < 2 or not len(times):
-        return np.full(len(times), np.nan)
-    edges = np.concatenate([[min(times[0], beats[0])], beats, [max(times[-1], beats[-1])]])
-    gaps = np.diff(edges)[np.searchsorted(beats, times)]
+    line = interpolate_beats(beats, sizes, times, max_gap)
+    if np.isnan(line).all():
+        return line
+    close = np.isfinite(interpolate_beats(beats, sizes, times, min(_LONGEST_SPLINE, max_gap)))
     curve = CubicSpline(beats, sizes, bc_type="natural")(np.clip(times, beats[0], beats[-1]))
-    joined = np.where(gaps <= _LONGEST_SPLINE, curve, np.interp(times, beats, sizes))
-    return np.where(gaps <= max_gap, joined, np.nan)
+    return np.where(close, curve, line)

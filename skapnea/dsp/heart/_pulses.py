@@ -4,16 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skapnea.core._typing import FloatArray
-from skapnea.dsp._series import (
-    Singles,
-    bell_difference,
-    checked_series,
-    correlate,
-    local_maxima,
-    running_quantile,
-)
+from skapnea.dsp._series import Singles, checked_series, running_quantile
+from skapnea.dsp.heart._filters import bell_difference, correlate, local_maxima
 from skapnea.dsp.heart._qrs import block_levels
-from skapnea.dsp.heart._shapes import resemblance, unit_shapes, vertex
+from skapnea.dsp.heart._shapes import resemblance, unit_shapes, vertices
 from skapnea.dsp.heart._tracking import (
     best_sequence,
     detect_in_pieces,
@@ -83,13 +77,13 @@ def _detect(steps: Singles, fs: float) -> FloatArray:
     chosen = best_sequence(times, sizes + 0.9, sizes, ones, 0 * ones, _REFRACTORY, _DICROTIC_WAVE)
     if len(chosen) < 2:
         return np.empty(0)
-    level = np.interp(times, times[chosen], running_quantile(sizes[chosen], 8, 0.5))
+    level = np.interp(times, times[chosen], running_quantile(sizes[chosen], 8))
     evidence, expected = sizes - level + 1.3, usual_intervals(times, times[chosen])
     chosen = best_sequence(times, evidence, sizes, expected, ones / 3, _REFRACTORY, _DICROTIC_WAVE)
     if len(chosen) < 2:
         return np.empty(0)
 
-    peaks = np.array([top + vertex(slope, top) for top in positions[chosen]])
+    peaks = vertices(slope, positions[chosen])
     alike = resemblance(unit_shapes(slope, peaks, round(PULSE_HALF_WIDTH * fs)))
     alike *= is_smooth(steps, slope, peaks, fs)
     distinctness = (alike - CHANCE_RESEMBLANCE) / (1 - CHANCE_RESEMBLANCE)

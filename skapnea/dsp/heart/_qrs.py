@@ -6,15 +6,8 @@ import numpy as np
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import (
-    Singles,
-    band_taps,
-    bell,
-    correlate,
-    local_maxima,
-    running_median,
-    running_quantile,
-)
+from skapnea.dsp._series import Singles, running_quantile
+from skapnea.dsp.heart._filters import band_taps, bell, correlate, local_maxima
 
 # Ventricular beats live in the lowest band, as do T waves and electrode motion; muscle noise and
 # mains hum spoil the highest.
@@ -76,8 +69,8 @@ def block_levels(envelope: Singles, block: int) -> FloatArray:
     flat = tops < 1e-12
     tops[flat] = middles[flat] = np.nan
     # Without the lower bound the level would sink to the noise during a long pause.
-    level = np.maximum(running_median(tops, 4), 0.3 * running_quantile(tops, 30, 0.25))
-    return np.stack([level, running_median(middles, 1) / level])
+    level = np.maximum(running_quantile(tops, 4), 0.3 * running_quantile(tops, 30, 0.25))
+    return np.stack([level, running_quantile(middles, 1) / level])
 
 
 @compiled

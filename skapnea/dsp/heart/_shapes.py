@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Singles, bell_difference, correlate, taps_for_steps
+from skapnea.dsp._series import Singles
+from skapnea.dsp.heart._filters import bell_difference, correlate, taps_for_steps
 
 _TINY = np.float32(1e-30)
 # Beats share a template in groups of this many, made from the group and half of each neighbour.
@@ -20,13 +21,17 @@ def qrs_wave(steps: Singles, fs: float) -> Singles:
     return correlate(steps, taps_for_steps(bell_difference(0.009, 0.025, fs)))
 
 
-@compiled
 def main_peaks(wave: Singles, positions: IntArray, reach: int) -> FloatArray:
     """Move each position to the main deflection within `reach` samples, to a fraction of one.
 
     All beats use the lead's usual direction unless they clearly point the other way. Otherwise a
     complex with equal R and S waves would hop between the two and add false variability.
     """
+    return vertices(wave, _tops(wave, positions, reach))
+
+
+@compiled
+def _tops(wave: Singles, positions: IntArray, reach: int) -> IntArray:
     highs, lows, balance = positions.copy(), positions.copy(), 0
     for i, position in enumerate(positions):
         high, low = np.float32(-np.inf), np.float32(np.inf)
@@ -36,20 +41,18 @@ def main_peaks(wave: Singles, positions: IntArray, reach: int) -> FloatArray:
             lows[i], low = k if value < low else lows[i], min(low, value)
         balance += 1 if high > -low else -1
     bias = 1.5 if balance >= 0 else 1 / 1.5
-    peaks = np.empty(len(positions))
     for i in range(len(positions)):
-        top = highs[i] if bias * wave[highs[i]] > -wave[lows[i]] else lows[i]
-        peaks[i] = top + vertex(wave, top)
-    return peaks
+        highs[i] = highs[i] if bias * wave[highs[i]] > -wave[lows[i]] else lows[i]
+    return highs
 
 
-@compiled
-def vertex(wave: Singles, top: int) -> float:
-    """Return how far from sample `top` the parabola through it and its neighbours turns."""
-    if not 0 < top < len(wave) - 1:
-        return 0.0
-    bend = wave[top - 1] - 2 * wave[top] + wave[top + 1]
-    return max(-0.5, min(0.5, (wave[top - 1] - wave[top + 1]) / (2 * bend))) if bend else 0.0
+def vertices(wave: Singles, tops: IntArray) -> FloatArray:
+    """Return where the parabola through each of `tops` and its two neighbours turns."""
+    before, top, after = (wave.take(tops + k, mode="clip").astype(np.float64) for k in (-1, 0, 1))
+    bend = (before - 2 * top + after) * ((tops > 0) & (tops < len(wave) - 1))
+    return np.asarray(
+        tops + np.clip((before - after) / np.where(bend, 2 * bend, np.inf), -0.5, 0.5)
+    )
 
 
 @compiled
@@ -59,20 +62,15 @@ def waveforms(wave: Singles, peaks: FloatArray, half: int) -> Singles:
     shapes = np.zeros((len(peaks), width), np.float32)
     for i, peak in enumerate(peaks):
         first = int(peak) - half - 1
-        a, b, c, d = cubic_weights(np.float32(peak - int(peak)))
+        late = np.float32(peak - int(peak))
+        early = np.float32(1) - late
+        a, d = np.float32(-0.5) * late * early * early, np.float32(-0.5) * early * late * late
+        b, c = early - a - a + d, late - d - d + a
         start, stop = max(0, -first), min(width, len(wave) - 3 - first)
         source, target = wave[first + start :], shapes[i, start:]
         for k in range(stop - start):
             target[k] = a * source[k] + b * source[k + 1] + c * source[k + 2] + d * source[k + 3]
     return shapes
-
-
-@compiled
-def cubic_weights(late: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
-    """Weigh four samples to interpolate `late` of the way from the second to the third."""
-    early, half = np.float32(1) - late, np.float32(0.5)
-    first, last = -half * late * early * early, -half * early * late * late
-    return first, early - first - first + last, late - last - last + first, last
 
 
 def unit_shapes(wave: Singles, peaks: FloatArray, half: int) -> Singles:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from skapnea.core._series import pieces
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
-from skapnea.dsp._series import Singles, coarse_steps, pieces, running_median
+from skapnea.dsp._series import Singles, running_quantile
+from skapnea.dsp.heart._filters import coarse_steps
 
 # A night is worked through in pieces, so that memory does not grow with its length.
 _PIECE_SECONDS, _MARGIN_SECONDS = 1800, 40
@@ -89,7 +91,7 @@ def best_sequence(
 
 def usual_intervals(times: FloatArray, beats: FloatArray) -> FloatArray:
     """Return the median interval between the `beats` around each of `times`, in seconds."""
-    return np.clip(np.interp(times, beats[1:], running_median(np.diff(beats), 6)), 0.25, 2.0)
+    return np.clip(np.interp(times, beats[1:], running_quantile(np.diff(beats), 6)), 0.25, 2.0)
 
 
 def is_heartbeat(
@@ -114,7 +116,7 @@ def is_heartbeat(
     erratic = np.where(intervals > LONGEST_INTERVAL, 1.0, _novelty(np.log(intervals)))
     # A steady rhythm earns a little, so that a heart is still followed deep in noise.
     rhythm = 0.2 * (erratic < 0.025) - erratic * (1 + 8 * erratic)
-    clarity = running_median(distinctness + rhythm - _novelty(sizes) / 2, 22)
+    clarity = running_quantile(distinctness + rhythm - _novelty(sizes) / 2, 22)
     plausible = clarity > _CLARITY_TO_GO_ON
     stretch = np.cumsum(~plausible)
     convincing = np.bincount(stretch, clarity > _CLARITY_TO_START) >= min(10, len(times) / 2)

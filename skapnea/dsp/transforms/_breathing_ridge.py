@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skapnea.core._series import bridged, pieces
 from skapnea.core._typing import FloatArray, IntArray
-from skapnea.dsp._series import Singles, pieces, running_quantile
+from skapnea.dsp._series import Singles, running_quantile
 from skapnea.dsp.transforms._sswt import Spectrum, Squeezer, pooled_power, ridge
 
 _PIECE_SECONDS = 2900
@@ -100,10 +101,10 @@ def last_round(errors: FloatArray) -> int:
 
 def standardised(samples: FloatArray) -> tuple[FloatArray, float]:
     """Bridge the gaps, and take out offset and scale, which single precision could not carry."""
-    known = np.flatnonzero(np.isfinite(samples))
-    centred = samples[known] - np.median(samples[known])
-    scale = float(np.abs(centred).mean()) or 1.0
-    return np.interp(np.arange(len(samples)), known, centred / scale), scale
+    known = samples[np.isfinite(samples)]
+    offset = np.median(known)
+    scale = float(np.abs(known - offset).mean()) or 1.0
+    return (bridged(samples) - offset) / scale, scale
 
 
 def _rows_in(squeezer: Squeezer, band: tuple[float, float]) -> slice:
@@ -145,7 +146,7 @@ def _around(power: Singles, path: IntArray, voices: int) -> tuple[FloatArray, Fl
 
 def _usual(envelope: FloatArray, fs: float) -> FloatArray:
     stride = max(1, round(5 * fs))
-    usual = running_quantile(envelope[::stride].copy(), _USUAL_SECONDS // 5, 0.75)
+    usual = running_quantile(envelope[::stride], _USUAL_SECONDS // 5, 0.75)
     usual = np.where(np.isnan(usual), np.nanmedian(envelope), usual)
     return np.maximum(
         np.interp(np.arange(len(envelope)) / stride, np.arange(len(usual)), usual), 1e-9
