@@ -37,14 +37,16 @@ def beat_magnitudes(
 
     Beats last from `starts` to `ends`, in seconds, and at most 5 s. The Savitzky–Golay filter spans
     `window` seconds. The result has shape (n_beats, count), holds sequencies 1 to `count`, and is
-    in an arbitrary unit. Sequency 0 is the offset.
+    in an arbitrary unit. Sequency 0 is the offset. A length that is no power of two is padded with
+    zeros to the next.
     """
     samples = checked_series(ecg, fs, "ECG")
     factor = max(1, int(fs // _WORKING_FS))
     rate = fs / factor
     taps = smoothing_taps(window, order, rate).astype(np.float32)
     # For a few coefficients of many beats, one matrix product beats the fast transform.
-    basis = scht(np.eye(length))[:, 1 : count + 1].astype(np.complex64, order="C").view(np.float32)
+    padded = np.eye(length, 1 << (length - 1).bit_length())
+    basis = scht(padded)[:, 1 : count + 1].astype(np.complex64, order="C").view(np.float32)
     magnitudes, units = np.zeros((len(starts), count), np.float32), np.zeros(len(starts))
     for read, kept in pieces(len(samples), round(_PIECE_SECONDS * fs), round((6 + window) * fs)):
         beats = slice(*np.searchsorted(starts, [kept.start / fs, kept.stop / fs]))
