@@ -1,7 +1,7 @@
 """EDF and BDF headers.
 
-The patient and recording fields are never decoded, and no message quotes a damaged field, so a
-name or a birth date cannot reach any output.
+The patient field is never decoded, of the recording field only the start date is, and no message
+quotes a damaged field, so a name or a birth date cannot reach any output.
 """
 
 import datetime
@@ -17,6 +17,7 @@ from skapnea.io._limits import (
     refusal,
     short_line,
 )
+from skapnea.io._start import Start, date_of, stated_start
 
 SUFFIXES = (".edf", ".bdf", ".rec", ".edf+", ".bdf+")
 _BLOCK = 256
@@ -58,7 +59,7 @@ class EdfHeader:
     """The technical part of a header. `claimed` records is None if the recorder left it open."""
 
     format: str
-    start: datetime.time | None
+    start: Start | None
     seconds: float
     claimed: int | None
     records: Records
@@ -102,7 +103,7 @@ def read_edf_header(path: Path) -> EdfHeader:
             check_channel(path, signal.count / seconds, signal.count * max(claimed, records.count))
     plus = re.match(rb"[EB]DF(\+[CD])", head[192:236])
     name = family + (plus[1].decode() if plus else "")
-    return EdfHeader(name, _time_of_day(head[176:184]), seconds, claimed or None, records, signals)
+    return EdfHeader(name, _start(head), seconds, claimed or None, records, signals)
 
 
 def decode(raw: bytes) -> str:
@@ -129,11 +130,18 @@ def _whole(path: Path, raw: bytes, what: str, lowest: int) -> int:
     return int(value)
 
 
-def _time_of_day(raw: bytes) -> datetime.time | None:
+def _start(head: bytes) -> Start | None:
+    """Read ``dd.mm.yy`` and ``hh.mm.ss``. EDF+ repeats the date in full, or hides it as X."""
     try:
-        return datetime.time(int(raw[0:2]), int(raw[3:5]), int(raw[6:8]))
+        time = datetime.time(int(head[176:178]), int(head[179:181]), int(head[182:184]))
     except ValueError:
         return None
+    day, month, year = (_number(head[at : at + 2]) for at in (168, 171, 174))
+    year += 1900 if year >= 85 else 2000
+    if full := re.match(rb"Startdate (?:X\s|\d\d-[A-Z]{3}-(\d{4}))", head[88:168], re.I):
+        year = int(full[1]) if full[1] else math.nan
+    known = not math.isnan(day + month + year)
+    return stated_start(date_of(int(year), int(month), int(day)) if known else None, time)
 
 
 def _data_offset(path: Path, stated: float, computed: int, data_bytes: int) -> int:

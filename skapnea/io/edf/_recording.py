@@ -28,6 +28,7 @@ _STAMP = re.compile(rb"([-+]" + _SECONDS + rb")(?:\x15(" + _SECONDS + rb")?)?")
 # A file marked continuous may round its record times to whole seconds.
 _CONTINUOUS_SLACK = 1.5
 _DISCONTINUOUS_SLACK = 1e-3
+_LATEST_FIRST_RECORD = 366 * 86_400
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,23 @@ class EdfSource:
                 digital = _integers(block, self.records.sample_bytes)
                 samples[position : position + len(digital)] = digital
                 position += len(digital)
-        samples *= self.signal.gain or 1.0
-        samples += self.signal.intercept
-        return samples
+        return self._calibrated(samples)
+
+    def excerpts(self, count: int, length: int) -> Iterator[FloatArray]:
+        """Yield `count` stretches of about `length` samples, spread over the file."""
+        rows = min(-(-length // self.signal.count), self.records.count)
+        for first in np.unique(np.linspace(0, self.records.count - rows, count, dtype=int)):
+            blocks = _blocks(self.records, self.signal, int(first), rows)
+            digital = [_integers(block, self.records.sample_bytes) for block in blocks]
+            yield self._calibrated(np.concatenate(digital, dtype=np.float64))
 
     def digest(self) -> str:
         return combine("edf", file_digest(self.records.path), self.signal.first)
+
+    def _calibrated(self, samples: FloatArray) -> FloatArray:
+        samples *= self.signal.gain or 1.0
+        samples += self.signal.intercept
+        return samples
 
 
 def _blocks(
@@ -88,9 +100,11 @@ def read_edf(path: Path) -> Contents:
     records = header.records
     if not records.count:
         raise refusal(path, "it is cut off after its header, and holds no whole data record")
-    contents = Contents([path], start=header.start, notes=[f"Read as {header.format}."])
+    contents = Contents([path], format=header.format, notes=[f"Read as {header.format}."])
     _compare_lengths(header, contents)
-    onsets, contents.annotations = _annotations(header)
+    onsets, zero, contents.annotations = _annotations(header)
+    if header.start and abs(zero) < _LATEST_FIRST_RECORD:
+        contents.start_time = later(header.start, zero)
     signals = [s for s in header.signals if s.count and not s.is_annotations]
     if not header.seconds and not any(s.is_annotations for s in header.signals):
         raise refusal(path, "its header gives a data record no length, so the rates are unknown")
@@ -123,12 +137,12 @@ def _compare_lengths(header: EdfHeader, contents: Contents) -> None:
         contents.warnings.append(f"It is cut off after {found}{of}, and is read as far as it goes.")
 
 
-def _annotations(header: EdfHeader) -> tuple[FloatArray | None, Events]:
-    """Return each record's start (NaN where unreadable) and the annotations, from time zero."""
+def _annotations(header: EdfHeader) -> tuple[FloatArray | None, float, Events]:
+    """Return each record's start (NaN where unreadable), time zero, and the annotations from it."""
     records = header.records
     tracks = [s for s in header.signals if s.is_annotations and s.count]
     if not tracks:
-        return None, Events()
+        return None, 0.0, Events()
     if records.count > 100 * MAX_ANNOTATIONS:
         raise refusal(records.path, f"it claims {records.count:,} records, which is too many")
     onsets = np.full(records.count, np.nan)
@@ -146,7 +160,7 @@ def _annotations(header: EdfHeader) -> tuple[FloatArray | None, Events]:
     has_samples = header.seconds and any(not s.is_annotations for s in header.signals)
     zero = onsets[0] if onsets[0] < 1 or (has_samples and onsets[0] >= 1) else 0.0
     starts, durations, kinds = zip(*found, strict=True) if found else ((), (), ())
-    return onsets, Events(np.round(np.subtract(starts, zero), 9), durations, kinds)
+    return onsets, float(zero), Events(np.round(np.subtract(starts, zero), 9), durations, kinds)
 
 
 def _lists(raw: bytes) -> Iterator[tuple[float, float, list[bytes]]]:
@@ -164,8 +178,6 @@ def _runs(
     """Split the records into unbroken runs of (first record, records, start in seconds)."""
     path, count = header.records.path, header.records.count
     discontinuous = header.format.endswith("+D")
-    if onsets is not None and onsets[0] >= 1 and header.start:
-        contents.start = later(header.start, onsets[0])
     jumps = np.array([np.nan]) if onsets is None else np.diff(onsets) - header.seconds
     if onsets is None or not (jumps > -header.seconds / 2).all():
         if discontinuous:

@@ -128,8 +128,8 @@ def _edf_events(path: Path, night: Night) -> Events:
     night.warnings += found.warnings
     events, shift = found.annotations, 0.0
     # Midnight is what writers put when they were given no start.
-    if found.start and night.start and seconds_of(found.start):
-        shift = (seconds_of(found.start) - seconds_of(night.start) + DAY / 2) % DAY - DAY / 2
+    if found.start_time and night.start and seconds_of(found.start_time):
+        shift = (seconds_of(found.start_time) - seconds_of(night.start) + DAY / 2) % DAY - DAY / 2
     if shift:
         night.notes.append(f"It starts {shift:+g} s from the recording, and is moved to fit.")
     return Events(events.onset + shift, events.duration, events.kind)

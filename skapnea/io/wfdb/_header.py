@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from skapnea.io._limits import check_channel_count, refusal, short_line
+from skapnea.io._start import Start, date_of, stated_start
 from skapnea.io.wfdb._samples import FORMATS, Storage
 
 _MAX_HEADER_BYTES = 4_000_000
@@ -19,8 +20,8 @@ _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD = re.compile(
-    rf"[^\s/]+(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,18}})"
-    rf"(?:\s+(?P<fs>{_NUMBER})(?:[/(]\S*)?(?:\s+(?P<frames>\d{{1,30}})(?:\s+(?P<time>\S+).*)?)?)?"
+    rf"\S+?(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,18}})"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:[/(]\S*)?(?:\s+(?P<frames>\d{{1,30}})(?:\s+(?P<start>.*))?)?)?"
 )
 _SIGNAL = re.compile(
     r"(?P<file>\S+)\s+(?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,9}))?(?::(?P<skew>\d{1,9}))?"
@@ -46,7 +47,7 @@ class Header:
     path: Path
     fs: float
     frames: int | None
-    start: datetime.time | None
+    start: Start | None
     signals: tuple[SignalLine, ...] = ()
     segments: tuple[tuple[Path | None, int], ...] = ()
 
@@ -66,43 +67,62 @@ def read_header(path: Path) -> Header:
     if not record:
         raise refusal(path, "it is not a WFDB header, or its first line is damaged")
     check_channel_count(path, int(record["signals"]))
-    count = int(record["segments"] or record["signals"])
+    # In "signals/100", a folder and a record's name look like a name and a count of segments.
+    in_segments = record["segments"] and (len(lines) < 2 or len(lines[1].split()) <= 2)
+    count = int(record["segments" if in_segments else "signals"])
     if len(lines) - 1 < count:
-        what = "segments" if record["segments"] else "signals"
+        what = "segments" if in_segments else "signals"
         raise refusal(path, f"the header is cut off: it lists {len(lines) - 1} of {count} {what}")
     body = lines[1 : 1 + count]
     fs = float(record["fs"] or _DEFAULT_FS)
     frames = int(record["frames"] or 0) or None
-    start = _time_of_day(record["time"])
-    if record["segments"]:
+    start = _start(record["start"] or "")
+    if in_segments:
         return Header(path, fs, frames, start, segments=tuple(_segment(path, s) for s in body))
     return Header(path, fs, frames, start, signals=_signals(path, body))
 
 
-def _time_of_day(text: str | None) -> datetime.time | None:
-    clock = re.fullmatch(r"(\d\d?):(\d\d?):(\d\d?)(?:\.\d*)?", text or "")
-    try:
-        return datetime.time(int(clock[1]), int(clock[2]), int(clock[3])) if clock else None
-    except ValueError:
+def _start(text: str) -> Start | None:
+    """Read ``[hh:]mm:ss [dd/mm/yyyy]``.
+
+    A date before the time is not the format's: PhysioNet's challenges put the day on which the
+    file was made there.
+    """
+    found = re.match(
+        r"(?:(\d\d?):)?(\d\d?):(\d\d?)(?:\.(\d*))?(?:\s+(\d\d?)/(\d\d?)/(\d{1,4}))?(?!\S)", text
+    )
+    if not found:
         return None
+    hour, minute, second, _, day, month, year = (int(part or 0) for part in found.groups())
+    if hour > 23 or minute > 59 or second > 59:
+        return None
+    time = datetime.time(hour, minute, second, int((found[4] or "").ljust(6, "0")[:6]))
+    # The format is from the 1980s, and its oldest recordings from 1975.
+    century = 0 if year > 99 else 1900 if year >= 70 else 2000
+    return stated_start(date_of(century + year, month, day), time)
 
 
 def _beside(header: Path, name: str) -> Path:
-    """Return the file that a header names, which must lie in the header's own folder."""
-    if re.search(r"[/\\:\x00-\x1f]", name) or not name.strip(".") or len(name.encode()) > 250:
+    """Return the file that a header names, which must lie in or below the header's own folder."""
+    parts = [part for part in re.split(r"[/\\]", name) if part != "."] or [""]
+    if re.search(r"[:\x00-\x1f]", name) or any(
+        not part.strip(".") or len(part.encode()) > 250 for part in parts
+    ):
         raise refusal(
             header, f"it names {short_line(name)!r}, which is not a file in the record's own folder"
         )
-    file = header.with_name(name)
+    file = header.parent.joinpath(*parts)
+    # Some databases name the folder that the header itself lies in.
+    if not os.path.lexists(file) and os.path.lexists(header.with_name(parts[-1])):
+        file = header.with_name(parts[-1])
     # Data managers such as git-annex keep every file, the header too, as a link to their store.
-    if _leaves_folder(file) and not _leaves_folder(header):
+    if _leaves(file, header.parent) and not _leaves(header, header.parent):
         raise refusal(header, f"{file.name} is a link out of the record's own folder; copy it in")
     return file
 
 
-def _leaves_folder(file: Path) -> bool:
-    inside = os.path.realpath(file.parent)
-    return file.is_symlink() and not Path(os.path.realpath(file)).is_relative_to(inside)
+def _leaves(file: Path, folder: Path) -> bool:
+    return not Path(os.path.realpath(file)).is_relative_to(os.path.realpath(folder))
 
 
 def _segment(path: Path, line: str) -> tuple[Path | None, int]:

@@ -22,8 +22,7 @@ from skapnea.io.wfdb._header import Header, SignalLine, read_header
 from skapnea.io.wfdb._samples import Storage, WfdbSource
 
 # In order of trust: reviewed annotations before a detector's.
-BEAT_SUFFIXES = (".atr", ".ecg", ".qrs", ".gqrs", ".wqrs", ".sqrs", ".xqrs")
-_MAX_ANNOTATION_BYTES = 50_000_000
+BEAT_SUFFIXES = (".atr", ".ecg", ".qrsc", ".qrs", ".gqrs", ".wqrs", ".sqrs", ".xqrs")
 _MAX_PIECES = 500_000
 _SLOWEST_BEAT = 5.0
 
@@ -72,7 +71,7 @@ def read_wfdb(path: Path, named: Path, fs: float | None) -> Contents:
     """
     header = read_header(path)
     check_channel(path, header.fs, header.frames or 0)
-    contents = Contents([path], start=header.start)
+    contents = Contents([path], start_time=header.start)
     stored = {line.storage.path for line in header.signals}
     if named.is_file() and named not in stored and is_annotation_file(named):
         contents.files += [file for file in stored if file and file.is_file()]
@@ -80,12 +79,12 @@ def read_wfdb(path: Path, named: Path, fs: float | None) -> Contents:
         return contents
     missing = _add_channels(contents, header)
     has_ecg = any((role_of(c.label) or [""])[0] == "ecg" for c in contents.channels)
-    beside = [file for end in BEAT_SUFFIXES if (file := path.with_suffix(end)).is_file()]
-    beside = [file for file in beside if file not in stored]
+    beside = [file for file in _annotation_files(path) if file not in stored]
     if beside and not has_ecg and (missing or not contents.channels):
         if missing:
             contents.notes.append(f"The signal file {listing(missing)} is absent or empty.")
-        _add_beats(contents, beside[0], header, None if contents.channels else fs)
+        source = next(filter(_holds_beats, beside), beside[0])
+        _add_beats(contents, source, header, None if contents.channels else fs)
         if contents.channels:
             contents.duration = None
     elif not contents.channels:
@@ -113,14 +112,27 @@ def read_beats(path: Path, fs: float | None) -> Contents:
     return contents
 
 
+def _annotation_files(path: Path) -> list[Path]:
+    return [file for end in BEAT_SUFFIXES if (file := path.with_suffix(end)).is_file()]
+
+
+def _holds_beats(path: Path) -> bool:
+    """Tell beats from rhythm changes alone. A damaged file counts, so that it is reported."""
+    try:
+        return len(read_annotations(path).beat_samples) > 1
+    except ReadError:
+        return True
+
+
 def _add_beats(contents: Contents, path: Path, header: Header | None, fs: float | None) -> None:
-    if path.stat().st_size > _MAX_ANNOTATION_BYTES:
-        raise refusal(path, "it is far larger than any WFDB annotation file")
     annotations = read_annotations(path)
-    samples = np.unique(annotations.beat_samples)
+    samples, note = annotations.one_series()
+    samples = np.unique(samples)
     # In a file of minute labels, the letters A and N are not beats.
     if len(samples) < 2 or samples[0] < 0 or path.suffix.lower() == ".apn":
-        raise refusal(path, "it holds annotations only, with no heartbeats among them")
+        others = (file for file in _annotation_files(path) if file != path and _holds_beats(file))
+        advice = next((f"; read {file.name} for the beats" for file in others), "")
+        raise refusal(path, f"it holds annotations only, with no heartbeats among them{advice}")
     stated = annotations.fs or (header and header.fs)
     rate = fs or stated
     if not rate:
@@ -138,6 +150,7 @@ def _add_beats(contents: Contents, path: Path, header: Header | None, fs: float 
     contents.beats = beats
     contents.files.append(path)
     contents.notes.append(f"Read {len(beats):,} beats from the WFDB annotations {path.name}.")
+    contents.notes += [note] if note else []
 
 
 def _parts(header: Header, contents: Contents, missing: list[str]) -> list[tuple[int, int, Header]]:

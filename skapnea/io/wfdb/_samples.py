@@ -63,6 +63,12 @@ class Storage:
             return max(_flac_length(self, self.path) - self.offset, 0) // self.per_frame
         return max(self.path.stat().st_size - self.offset, 0) * count // size // self.frame
 
+    def from_frame(self, frame: int) -> "Storage":
+        """Describe the rest of the file, from the last whole group of bytes before `frame`."""
+        size, count, _ = FORMATS[self.format]
+        skipped = frame // count * self.frame * size if size else frame * self.per_frame
+        return dataclasses.replace(self, offset=self.offset + skipped)
+
 
 @dataclass(frozen=True)
 class WfdbSource:
@@ -77,6 +83,15 @@ class WfdbSource:
             _fill(samples[start : start + frames * storage.per_frame], storage)
         return samples
 
+    def excerpts(self, count: int, length: int) -> Iterator[FloatArray]:
+        """Yield `count` stretches of `length` samples, spread over the record."""
+        for at in np.unique(np.linspace(0, max(self.length - length, 0), count, dtype=int)):
+            stretch = np.full(length, np.nan)
+            for start, frames, storage in self.pieces:
+                if 0 <= (frame := int(at - start) // storage.per_frame) < frames:
+                    _fill(stretch, storage.from_frame(frame))
+            yield stretch
+
     def digest(self) -> str:
         parts = [
             combine(start, frames, file_digest(s.path), repr(dataclasses.replace(s, path=None)))
@@ -90,7 +105,8 @@ def _fill(out: FloatArray, storage: Storage) -> None:
     if storage.path is None:
         return
     size, _, bits = FORMATS[storage.format]
-    blocks = (_blocks if size else _flac_blocks)(storage, storage.path)
+    wanted = len(out) // storage.per_frame + storage.skew
+    blocks = _blocks(storage, storage.path, wanted) if size else _flac_blocks(storage, storage.path)
     position, level = -storage.skew * storage.per_frame, storage.initial
     for digital in blocks:
         values = digital.astype(np.float64)
@@ -106,9 +122,9 @@ def _fill(out: FloatArray, storage: Storage) -> None:
             break
 
 
-def _blocks(storage: Storage, path: Path) -> Iterator[NDArray[Any]]:
+def _blocks(storage: Storage, path: Path, wanted: int) -> Iterator[NDArray[Any]]:
     size, count, _ = FORMATS[storage.format]
-    groups = max(_BLOCK_SAMPLES // storage.frame, 1) * storage.frame
+    groups = max(min(_BLOCK_SAMPLES // storage.frame, wanted), 1) * storage.frame
     with path.open("rb") as file:
         file.seek(storage.offset)
         while frames := len(raw := file.read(groups * size)) * count // size // storage.frame:
