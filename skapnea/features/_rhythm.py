@@ -12,7 +12,7 @@ from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import POSITIVE, Interval
 from skapnea.dsp.heart._rhythm import GROUPS, MIN_COVERAGE, SCALES, feature_names, rhythm_features
 from skapnea.dsp.heart._tachogram import TOLERANCE, tachogram
-from skapnea.preprocessing._beats import beat_inputs, beats_of
+from skapnea.preprocessing._beats import beat_inputs, trusted_beats
 
 
 class RhythmFeatures(FeatureStep):
@@ -116,6 +116,7 @@ class RhythmFeatures(FeatureStep):
         return feature_names(tuple(self.groups))
 
     def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
-        rhythm = tachogram(beats_of(recording, self.channel), recording.duration, self.tolerance)
+        beats = trusted_beats(recording, self.channel)
+        rhythm = tachogram(beats, recording.duration, self.tolerance)
         scales = (self.near, self.middle, self.far)
         return rhythm_features(rhythm, windows, self.groups, scales, self.min_coverage)

@@ -10,15 +10,16 @@ from typing import Self
 import numpy as np
 
 from skapnea.core._events import Events
-from skapnea.core._recording import BEATS
+from skapnea.core._recording import BEATS, Recording
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._files import write_text
 from skapnea.dsp._pooling import smooth_scores
 from skapnea.dsp.heart._cycles import find_cycles
-from skapnea.dsp.heart._rhythm import feature_names, rhythm_features, window_coverage
+from skapnea.dsp.heart._rhythm import feature_names, rhythm_features
 from skapnea.dsp.heart._sinus import abnormal_rhythm
 from skapnea.dsp.heart._tachogram import Tachogram, tachogram
+from skapnea.preprocessing._beats import trusted_beats
 from skapnea.screening._evidence import Evidence
 
 MODEL_FILE = Path(__file__).with_name("rhythm.json")
@@ -66,8 +67,18 @@ class RhythmModel:
         except (OSError, AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"The model {path} cannot be used ({error}); {_REBUILD}.") from error
 
-    def probability(self, rhythm: Tachogram, minutes: Windows) -> FloatArray:
-        """Return each minute's probability of apnea, as the pipeline's `predict_proba` does."""
+    def probability(self, recording: Recording, channel: str = "ecg") -> FloatArray:
+        """Return each whole minute's probability of apnea, as the pipeline's `predict_proba` does.
+
+        Every minute gets one; `rhythm_state` says which are more than a guess.
+        """
+        minutes = Windows(60.0 * np.arange(recording.duration // 60), 60.0)
+        if not len(minutes):
+            return np.empty(0)
+        rhythm = tachogram(trusted_beats(recording, channel), recording.duration)
+        return self._probability(rhythm, minutes)
+
+    def _probability(self, rhythm: Tachogram, minutes: Windows) -> FloatArray:
         standard = np.nan_to_num((rhythm_features(rhythm, minutes) - self.mean) / self.scale)
         scores = np.clip(standard, -self.clip, self.clip) @ self.weights + self.bias
         odds = self.slope * smooth_scores(scores, minutes.starts, self.smoothing) + self.intercept
@@ -124,9 +135,9 @@ def rhythm_evidence(
     erratic, fixed, noise = abnormal_rhythm(beats, n_minutes) & usable
     rhythm = tachogram(_outside(beats, fixed | noise), duration)
     minutes = Windows(60.0 * np.arange(n_minutes, dtype=np.float64), 60.0)
-    quality = window_coverage(rhythm, minutes)
+    quality = rhythm.share_of(minutes)
     scored = quality >= _MIN_QUALITY
-    probability = np.where(scored, model.probability(rhythm, minutes), np.nan)
+    probability = np.where(scored, model._probability(rhythm, minutes), np.nan)
     events = apnea_cycles(rhythm, probability)
     ahi = model.ahi_per_cycle * events.per_hour(60.0 * int(scored.sum()))
     warnings = _warnings(int(erratic.sum()), int(fixed.sum()))

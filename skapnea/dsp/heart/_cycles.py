@@ -16,7 +16,10 @@ _LEAST_FALL, _LEAST_DEVIATIONS = 0.01, 1.5
 
 
 def find_cycles(rhythm: Tachogram) -> Events:
-    """Return the slow stretch before each abrupt quickening.
+    """Return a mark, 10 to 45 s long, on the slow stretch before each abrupt quickening.
+
+    The rhythm shows where an event ends, but not where it starts: a mark reaches back to the
+    recovery from the one before, within those limits. Its length is no measurement.
 
     Any arousal quickens the heart, so these are events only where something else says apnea.
     """

@@ -45,7 +45,7 @@ class _Night:
     ) -> None:
         self.log_interval = rhythm.log_interval
         self.bands = Bands(rhythm.log_interval, RATE)
-        share = window_coverage(rhythm, windows)
+        share = rhythm.share_of(windows)
         self.measured = (share >= min_coverage) & (share > 0)
         self._bins = round(len(rhythm.coverage) / RATE / BIN)
         times, weights = (np.arange(self._bins) + 0.5) * BIN, self.binned(rhythm.coverage)
@@ -207,14 +207,6 @@ _GROUPS: dict[str, Callable[[_Night], _Columns]] = {
     "breathing": _breathing,
 }
 GROUPS = tuple(_GROUPS)
-
-
-def window_coverage(rhythm: Tachogram, windows: Windows) -> FloatArray:
-    """Return the share of each window that lies in plausible intervals."""
-    edges = np.arange(len(rhythm.coverage) + 1) / RATE
-    seconds = np.cumsum(np.append(0.0, rhythm.coverage)) / RATE
-    inside = np.interp(windows.ends, edges, seconds) - np.interp(windows.starts, edges, seconds)
-    return np.asarray(np.clip(inside / windows.duration, 0.0, 1.0))
 
 
 def rhythm_features(

@@ -1,20 +1,82 @@
 """Minutes whose beats do not come from a sinus node that answers to breathing."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skapnea.core._typing import BoolArray, FloatArray
 
 # Each minute is judged with this many seconds on each side, from at least this many intervals.
-_CONTEXT, _MIN_INTERVALS = 120.0, 60
-# Fibrillation moves most intervals by more than this share, and in no pattern. Deep sinus
-# arrhythmia and bigeminy move them as far, but repeat within a few beats.
-_ERRATIC_STEP, _PATTERN, _PATTERN_BEATS = 0.1, 0.3, 8
-# Missed and extra beats are erratic too, but leave many intervals equal to an earlier one.
-_SMALL_STEP, _SMALL_SHARE = 0.03, 0.25
-# A pacemaker holds the length of ten beats to within this share.
-_FIXED_BEATS, _FIXED_SPREAD = 10, 0.002
-# No heart beats again within these seconds, but a detector that fires at random often does.
-_REFRACTORY, _NOISE_SHARE = 0.2, 0.08
+_CONTEXT, _MIN_INTERVALS = 60.0, 40
+# No heart beats again sooner or later than these seconds, but a detector that fires at random
+# often does. The limits lie off every common sampling grid, so that rounding decides nothing.
+_REFRACTORY, _LONGEST, _NOISE_SHARE = 0.1997, 2.1997, 0.08
+# Deep sinus arrhythmia and bigeminy move intervals as far as fibrillation does, but repeat within
+# this many beats.
+_PATTERN_BEATS = 8
+# Log-odds of fibrillation from `irregularity`: python -m benchmarks.rhythm fibrillation
+FIBRILLATION_WEIGHTS, FIBRILLATION_BIAS = (-1.4, -11.1, -18.3, -4.6), 10.3
+# A burst of artefacts is erratic too, but seldom for most of so many minutes.
+_LASTING_MINUTES = 5
+# A pacemaker holds the length of ten beats to within this share, for hundreds of beats. So may a
+# steady breathing whose period fits into ten beats, but it cannot also fit into eleven.
+_FIXED_BEATS, _FIXED_SPREAD, _FIXED_FOR = (10, 11), 0.002, 300
+
+
+class Around:
+    """Means over the intervals in and around each minute, given when each interval ends."""
+
+    def __init__(self, ends: FloatArray, n_minutes: int, context: float = _CONTEXT) -> None:
+        starts = 60.0 * np.arange(n_minutes)
+        self._first, self._last = np.searchsorted(ends, [starts - context, starts + 60 + context])
+        self.enough = self._last - self._first >= _MIN_INTERVALS
+
+    def mean(self, values: FloatArray | BoolArray) -> FloatArray:
+        sums = np.append(0.0, np.cumsum(values))
+        count = np.maximum(self._last - self._first, 1)
+        return np.asarray((sums[self._last] - sums[self._first]) / count)
+
+    def echoes(self, steps: FloatArray) -> FloatArray:
+        """Return how strongly the ups and downs of log intervals repeat after two beats or more."""
+        # Little more than signs, so that a few wild intervals cannot hide a pattern.
+        turns = np.tanh(steps / 0.02)
+        echoes = [self.mean(turns * np.roll(turns, lag)) for lag in range(2, _PATTERN_BEATS + 1)]
+        return np.asarray(np.abs(echoes).max(axis=0) / (self.mean(turns**2) + 0.01))
+
+
+def possible_intervals(beats: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the ends and lengths of the intervals that a heart could have made."""
+    intervals = np.diff(beats)
+    possible = (intervals > _REFRACTORY) & (intervals < _LONGEST)
+    return beats[1:][possible], intervals[possible]
+
+
+def irregularity(beats: FloatArray, n_minutes: int) -> FloatArray:
+    """Measure each minute in four ways, as shape (n_minutes, 4); NaN with too few beats.
+
+    They are: how often an interval is like one a few beats before; how strongly its ups and downs
+    repeat; how often three in a row are alike; and how much likeness depends on the distance.
+    """
+    ends, intervals = possible_intervals(beats)
+    around, logs = Around(ends, n_minutes), np.log(intervals)
+    steps = [logs - np.roll(logs, lag) for lag in range(1, _PATTERN_BEATS + 1)]
+    alike, same = (
+        np.array([around.mean(np.exp(-np.minimum((step / width) ** 2, 30))) for step in steps])
+        for width in (0.05, 0.02)
+    )
+    measures = [
+        alike.max(axis=0),
+        around.echoes(steps[0]),
+        around.mean(np.exp(-(steps[0] ** 2 + np.roll(steps[0], 1) ** 2) / 0.12**2)),
+        np.log((same.max(axis=0) + 0.01) / (same.min(axis=0) + 0.01)),
+    ]
+    return np.where(around.enough, measures, np.nan).T
+
+
+def lasting(odds: FloatArray) -> BoolArray:
+    """Flag the minutes around which most log-odds are positive. NaN has no vote, and no flag."""
+    votes = np.pad(np.sign(np.nan_to_num(odds)), _LASTING_MINUTES // 2)
+    most = sliding_window_view(votes, _LASTING_MINUTES).sum(axis=1) > 0
+    return np.asarray(most & np.isfinite(odds))
 
 
 def abnormal_rhythm(beats: FloatArray, n_minutes: int) -> BoolArray:
@@ -23,29 +85,25 @@ def abnormal_rhythm(beats: FloatArray, n_minutes: int) -> BoolArray:
     The result has shape (3, n_minutes).
     """
     beats = np.unique(beats)
-    starts = 60.0 * np.arange(n_minutes)
-    bounds = np.searchsorted(beats, [starts - _CONTEXT, starts + 60 + _CONTEXT])
-    flags = np.zeros((3, n_minutes), dtype=bool)
-    for minute, (first, last) in enumerate(bounds.T):
-        if last - first > _MIN_INTERVALS:
-            around = beats[first:last]
-            noise = np.mean(np.diff(around) < _REFRACTORY) > _NOISE_SHARE
-            flags[:, minute] = not noise and _is_erratic(around), _is_fixed(around), noise
-    return flags
+    if len(beats) <= _MIN_INTERVALS or not n_minutes:
+        return np.zeros((3, n_minutes), dtype=bool)
+    around = Around(beats[1:], n_minutes, 2 * _CONTEXT)
+    intervals = np.diff(beats)
+    early, late = around.mean(intervals < _REFRACTORY), around.mean(intervals > _LONGEST)
+    odds = irregularity(beats, n_minutes) @ np.array(FIBRILLATION_WEIGHTS) + FIBRILLATION_BIAS
+    erratic = lasting(odds)
+    noise = around.enough & (early + erratic * late > _NOISE_SHARE)
+    fixed = np.all([_fixed(beats, n_minutes, count) for count in _FIXED_BEATS], axis=0)
+    return np.array([erratic & ~noise, fixed & around.enough, noise])
 
 
-def _is_erratic(beats: FloatArray) -> bool:
-    logs = np.log(np.diff(beats))
-    steps = np.abs(np.diff(logs))
-    if np.mean(steps > _ERRATIC_STEP) < 0.5 or np.mean(steps < _SMALL_STEP) > _SMALL_SHARE:
-        return False
-    # Signs, so that a few gaps cannot hide a pattern; of steps, so that a drift cannot fake one.
-    turns = np.sign(np.diff(logs))
-    echoes = (np.mean(turns[lag:] * turns[:-lag]) for lag in range(2, _PATTERN_BEATS + 1))
-    return bool(max(map(abs, echoes)) < _PATTERN)
-
-
-def _is_fixed(beats: FloatArray) -> bool:
-    spans = np.sort(beats[_FIXED_BEATS:] - beats[:-_FIXED_BEATS])
-    low, high = spans[len(spans) // 4], spans[3 * len(spans) // 4]
-    return bool(high - low < _FIXED_SPREAD * high)
+def _fixed(beats: FloatArray, n_minutes: int, count: int) -> BoolArray:
+    ends, intervals = possible_intervals(beats)
+    if len(intervals) <= _MIN_INTERVALS:
+        return np.zeros(n_minutes, dtype=bool)
+    spans = np.convolve(intervals, np.ones(count), "valid")
+    width = min(_FIXED_FOR, len(spans))
+    first = np.searchsorted(ends, 60.0 * np.arange(n_minutes) + 30) - (width + count) // 2
+    ordered = np.sort(sliding_window_view(spans, width)[np.clip(first, 0, len(spans) - width)])
+    low, high = ordered[:, width // 4], ordered[:, 3 * width // 4]
+    return np.asarray(high - low < _FIXED_SPREAD * high)

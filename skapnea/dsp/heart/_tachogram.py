@@ -7,6 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skapnea.core._typing import BoolArray, FloatArray
+from skapnea.core._windows import Windows
+from skapnea.dsp._series import running_quantile
 
 RATE = 2.0
 # Samples come in whole bins of this many seconds, over which features are first averaged.
@@ -36,6 +38,13 @@ class Tachogram:
     log_interval: FloatArray
     # The share of each sample's time that lies in a plausible interval.
     coverage: FloatArray
+
+    def share_of(self, windows: Windows) -> FloatArray:
+        """Return the share of each window that lies in plausible intervals."""
+        edges = np.arange(len(self.coverage) + 1) / RATE
+        seconds = np.cumsum(np.append(0.0, self.coverage)) / RATE
+        inside = np.interp(windows.ends, edges, seconds) - np.interp(windows.starts, edges, seconds)
+        return np.asarray(np.clip(inside / windows.duration, 0.0, 1.0))
 
 
 def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) -> Tachogram:
@@ -103,7 +112,4 @@ def _plausible(intervals: FloatArray, tolerance: float) -> BoolArray:
 
 def _running(values: FloatArray, width: int, quantile: float = 0.5) -> FloatArray:
     # The quantile of a wide window moves slowly, so it need not be found anew for every beat.
-    step = max(1, width // 10)
-    padded = np.pad(values, (width // 2 - step // 2, width // 2 + step), "reflect")
-    ordered = np.sort(sliding_window_view(padded, width)[::step], axis=1)
-    return np.repeat(ordered[:, round(quantile * (width - 1))], step)[: len(values)]
+    return running_quantile(values, width // 2, quantile, step=max(1, width // 10))
