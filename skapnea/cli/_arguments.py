@@ -80,6 +80,13 @@ def _reading(command: argparse.ArgumentParser, labels: bool = False) -> None:
     if labels:
         add("--label-times", metavar="HOW", help="a scoring's times: elapsed or clock")
         add("--label-seconds", type=float, metavar="S", help="what a row of labels covers")
+        add(
+            "--count",
+            action="append",
+            metavar="NAME",
+            help="count events of this name as apnea; * matches any text",
+        )
+        add("--ignore", action="append", metavar="NAME", help="do not count events of this name")
 
 
 def _leaderboard(command: argparse.ArgumentParser) -> None:
