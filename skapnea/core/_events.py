@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skapnea.core._series import runs
 from skapnea.core._signal import check_positive
 from skapnea.core._typing import FloatArray, IntArray, StrArray
 
@@ -91,8 +92,8 @@ class Events:
             The kind of every event.
         """
         fs = check_positive("The sampling rate fs", fs, "hertz")
-        edges = np.flatnonzero(np.diff(np.asarray(mask) > 0, prepend=False, append=False))
-        onset, duration = edges[::2] / fs, (edges[1::2] - edges[::2]) / fs
+        starts, stops = runs(np.asarray(mask) > 0)
+        onset, duration = starts / fs, (stops - starts) / fs
         kept = duration >= min_duration - 1e-9
         return cls(onset[kept], duration[kept], kind)
 
@@ -107,8 +108,8 @@ class Events:
         kind : str, default="apnea"
             The kind of every event.
         """
-        runs = cls.from_mask(labels, 1.0)
-        return cls(runs.onset * 60, runs.duration * 60, kind)
+        found = cls.from_mask(labels, 1.0)
+        return cls(found.onset * 60, found.duration * 60, kind)
 
     @property
     def end(self) -> FloatArray:
