@@ -22,9 +22,13 @@ def default_entropy() -> WaveletEntropy:
 class AdaptiveThresholdDetector(EventDetector):
     """Find events where a measure stays beyond its own recent level, and roll them up to rows.
 
-    With its defaults this follows Qi et al.: wavelet entropy above an adaptive threshold for 10 s
-    is an event, and five events an hour make a whole night (``Epochs(duration=None)``) apnea. A
-    shorter row is apnea if events fill enough of it. Labels are ignored.
+    A measure beyond the threshold for 10 s is an event, and five events an hour make a whole night
+    (``Epochs(duration=None)``) apnea. A shorter row is apnea if events fill enough of it. Labels
+    are ignored.
+
+    The frame is that of Qi et al., but the default measure is wavelet entropy over skapnea's own
+    noise floor. That floor turns a fall in amplitude into a rise in entropy, and it does the work:
+    plain amplitude scores as well. The pipeline ``qi-paper`` is the published method.
 
     Parameters
     ----------
@@ -54,10 +58,23 @@ class AdaptiveThresholdDetector(EventDetector):
     classes_ : ndarray of shape (2,)
         The labels; the second is apnea.
 
+    See Also
+    --------
+    WaveletEntropy : The paper's measure.
+    BreathingAmplitude : The paper's baseline, for ``direction="below"``.
+
     Notes
     -----
-    The paper only cites its threshold rule, so this one is skapnea's. The default noise floor is a
-    departure too; see :class:`WaveletEntropy`.
+    The paper only cites its threshold rule, so this one is skapnea's. The defaults were chosen on
+    six Apnea-ECG nights with respiration, and on simulated ones.
+
+    Examples
+    --------
+    >>> from skapnea import AdaptiveThresholdDetector
+    >>> from skapnea.datasets import simulate_nights
+    >>> X = simulate_nights(1, 3600, ahi=40).X
+    >>> AdaptiveThresholdDetector().fit(X).hourly_index(X.recordings[0]) > 30
+    True
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {

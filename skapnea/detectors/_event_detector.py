@@ -126,6 +126,12 @@ class EventDetector(NightEstimator):
             scores[rows] = np.nan_to_num(night[windows])
         return scores
 
+    def _check_fitted(self, X: Epochs) -> None:
+        if not hasattr(self, "classes_") and not self.__sklearn_tags__().requires_fit:
+            # For a detector that learns nothing, this only checks the parameters and channels.
+            self.fit(X)
+        super()._check_fitted(X)
+
     def _predict(self, X: Epochs) -> BoolArray:
         return self.decision_function(X) > 0
 

@@ -14,6 +14,7 @@ from skapnea.core._errors import SkapneaWarning
 from skapnea.core._recording import Recording
 from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._weights import Weights, fit_weighted, weights_of
 from skapnea.core.plumbing._compat import HasMethods, Interval
 from skapnea.detectors._event_detector import EventDetector
 from skapnea.detectors._event_kinds import amplitudes
@@ -22,16 +23,21 @@ from skapnea.features._haar import HaarEnergyPCA
 
 # Seconds between training windows. Closer ones overlap, and add little but time.
 _TRAINING_STEP = 5
-# A relative amplitude so low that any useful classifier calls it apnea.
+# A relative amplitude so low that any useful classifier calls it apnea. It is a judgement, not a
+# fit: between an apnea's fall of 90% and the default `min_drop`.
 _PAUSE = 0.35
 
 
 class WindowDetector(EventDetector):
     """Classify a short window about every second, and roll the events up to rows.
 
-    With its defaults this is the method of Schätz et al., and needs no labels. A run of apnea
-    seconds that lasts is an event. A row is apnea if events fill enough of it, and a whole night
-    (``Epochs(duration=None)``) if it has five or more an hour.
+    A run of apnea seconds that lasts is an event. A row is apnea if events fill enough of it, and a
+    whole night (``Epochs(duration=None)``) if it has five or more an hour. It needs no labels.
+
+    The frame is that of Schätz et al., but the default `min_drop` is skapnea's own amplitude rule,
+    and that rule does nearly all the work: without any classifier it scores within two points of
+    the whole. The pipeline ``schatz-log`` leaves the network alone to decide, and ``schatz-paper``
+    is the published method.
 
     Parameters
     ----------
@@ -51,6 +57,8 @@ class WindowDetector(EventDetector):
         Seconds added to each end of a run, since a window is quiet only when clear of any breath.
     min_overlap : float, default=5.0
         The seconds of a row that events must fill, or half of a row too short for that.
+    use_labels : bool, default=True
+        Whether the classifier may see the labels. False is the paper's form.
 
     Attributes
     ----------
@@ -63,6 +71,12 @@ class WindowDetector(EventDetector):
         are none. `min_drop` then decides alone.
     classes_ : ndarray of shape (2,)
         The labels; the second is apnea.
+
+    See Also
+    --------
+    HaarEnergyPCA : The default features.
+    CompetitiveNetwork : The default classifier.
+    AdaptiveThresholdDetector : Finds events with one measure and no classifier.
 
     Notes
     -----
@@ -83,6 +97,7 @@ class WindowDetector(EventDetector):
         "classifier": [HasMethods(["fit", "decision_function"]), None],
         "threshold": [Interval(Real, None, None, closed="neither")],
         "min_drop": [Interval(Real, 0, 1, closed="left"), None],
+        "use_labels": ["boolean"],
     }
 
     def __init__(
@@ -95,6 +110,7 @@ class WindowDetector(EventDetector):
         min_duration: float = 10.0,
         padding: float = 1.0,
         min_overlap: float = 5.0,
+        use_labels: bool = True,
     ) -> None:
         self.features = features
         self.classifier = classifier
@@ -103,9 +119,11 @@ class WindowDetector(EventDetector):
         self.min_duration = min_duration
         self.padding = padding
         self.min_overlap = min_overlap
+        self.use_labels = use_labels
 
-    def _fit(self, X: Epochs, y: IntArray | None) -> None:
-        seconds, labels = _training_seconds(X, np.zeros(len(X), np.intp) if y is None else y)
+    def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
+        y = y if y is not None and self.use_labels else np.zeros(len(X), np.intp)
+        seconds, rows = _training_seconds(X, y)
         step = HaarEnergyPCA(statistics=("mean",)) if self.features is None else self.features
         self.features_ = clone(step).fit(seconds)
         table = self.features_._features(seconds)
@@ -116,8 +134,9 @@ class WindowDetector(EventDetector):
                 "window); train on nights with a breathing signal."
             )
         classifier = CompetitiveNetwork() if self.classifier is None else clone(self.classifier)
-        names = labels[known] if np.ptp(labels[known]) else None
-        self.classifier_ = classifier.fit(table[known], names)
+        labels, weights = y[rows[known]], weights_of(sample_weight, rows[known])
+        names = labels if np.ptp(labels) else None
+        self.classifier_ = fit_weighted(classifier, table[known], names, weights)
         self.classifier_used_ = self.min_drop is None or self._knows_pauses(seconds, table)
         if not self.classifier_used_:
             warnings.warn(
@@ -136,7 +155,7 @@ class WindowDetector(EventDetector):
         return bool((scores > 0).sum() > (scores <= 0).sum())
 
     def _depth(self, recording: Recording) -> FloatArray:
-        return pooled(amplitudes(recording, self.features_._channels()))
+        return pooled(amplitudes(recording, self.features_._inputs(recording)))
 
     def _classify(self, table: FloatArray) -> FloatArray:
         known, scores = np.isfinite(table).all(axis=1), np.full(len(table), np.nan)
@@ -159,15 +178,15 @@ class WindowDetector(EventDetector):
 
 
 def _training_seconds(X: Epochs, y: IntArray) -> tuple[Epochs, IntArray]:
-    """Return one-second rows spread through the given rows, with the labels of those."""
-    nights, labels, starts = [], [], X.starts
+    """Return one-second rows spread through the given rows, and the row that each lies in."""
+    nights, owners, starts = [], [], X.starts
     for recording, rows, _ in X._by_night():
         night = np.full(len(Epochs(recording, 1.0)), -1)
-        for start, label in zip(starts[rows].tolist(), y[rows].tolist(), strict=True):
-            stop = start + (X.duration or recording.duration)
-            inside = night[math.ceil(start) : math.ceil(stop) : _TRAINING_STEP]
-            np.maximum(inside, label, out=inside)
+        # Where rows overlap, one with apnea comes last and so claims the second.
+        for row in rows[np.argsort(y[rows], kind="stable")].tolist():
+            stop = starts[row] + (X.duration or recording.duration)
+            night[math.ceil(starts[row]) : math.ceil(stop) : _TRAINING_STEP] = row
         nights.append(recording)
-        labels.append(night)
-    every = np.concatenate([np.empty(0, np.intp), *labels])
+        owners.append(night)
+    every = np.concatenate([np.empty(0, np.intp), *owners])
     return Epochs(nights, 1.0)[every >= 0], every[every >= 0]

@@ -11,7 +11,7 @@ from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import NON_NEGATIVE, POSITIVE, StrOptions
-from skapnea.dsp._resample import resample
+from skapnea.dsp._series import resample
 from skapnea.dsp.transforms._hrv_bands import centred, fft_bands, soft_decision_bands
 
 _RATE = 1.0

@@ -11,8 +11,8 @@ from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import Interval
-from skapnea.dsp.heart._beat_ratings import rate_beats, typical
 from skapnea.dsp.heart._beat_spectra import beat_bounds, beat_magnitudes, mean_and_spread
+from skapnea.dsp.heart._quality import rate_beats, typical
 from skapnea.dsp.heart._tracking import LONGEST_INTERVAL
 from skapnea.preprocessing._beats import beats_of
 

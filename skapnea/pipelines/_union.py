@@ -1,6 +1,5 @@
 """Every paper's step that works on the heart's intervals, side by side."""
 
-from imblearn.pipeline import Pipeline
 from optuna.distributions import CategoricalDistribution
 from sklearn.pipeline import FeatureUnion
 
@@ -10,6 +9,7 @@ from skapnea.pipelines._hossen import INTERVAL_SPACE, band_features
 from skapnea.pipelines._recipe import Recipe
 from skapnea.pipelines._svm import SVM_SPACE, svm_pipeline
 from skapnea.preprocessing._rr import RRIntervals
+from skapnea.sampling._rebalance import Pipeline
 
 
 def _build() -> Pipeline:
@@ -29,6 +29,7 @@ RECIPES = [
             "union__sswt__context": CategoricalDistribution([60.0, 120.0, 240.0]),
             "union__haar__window": CategoricalDistribution([64.0, 128.0, 256.0]),
             "union__entropy__window": CategoricalDistribution([32.0, 64.0, 128.0]),
+            "union__entropy__wavelet": _schatz.WAVELETS,
             **SVM_SPACE,
         },
         needs=(BEATS,),

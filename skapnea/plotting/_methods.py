@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from skapnea.core._epochs import Epochs
@@ -173,7 +173,7 @@ def plot_entropy(
     excess = detector._score_seconds(seconds)
     threshold = measure - excess if detector.direction == "above" else measure + excess
     trace, panel = axes = panels(ax, [1.2, 1.8])
-    _draw_channel(trace, recording, detector.features_._channels()[0], start, stop)
+    _draw_channel(trace, recording, detector.features_._inputs(recording)[0], start, stop)
     name = str(detector.features_.get_feature_names_out()[0])
     label = "Entropy (bits)" if "entropy" in name else literal(name)
     times = seconds.starts[part] + 0.5
@@ -227,14 +227,14 @@ def plot_scht(
     return axes
 
 
-def plot_band_ratios(model: Pipeline, data: Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_band_ratios(model: BaseEstimator, data: Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw Hossen's band ratio for each night, with the threshold.
 
     Parameters
     ----------
-    model : Pipeline
+    model : estimator
         A fitted pipeline that ends in a :class:`skapnea.ThresholdClassifier`, such as
-        ``hossen-fft`` fitted on night rows.
+        ``hossen-paper``.
     data : Dataset
         The nights to draw.
     ax : Axes, default=None
@@ -245,7 +245,8 @@ def plot_band_ratios(model: Pipeline, data: Dataset, *, ax: Axes | None = None) 
     Axes
         The plot.
     """
-    rule = model[-1] if isinstance(model, Pipeline) else None
+    steps = getattr(model, "estimator_", model)
+    rule = steps[-1] if isinstance(steps, Pipeline) else None
     if rule is None or not hasattr(rule, "threshold_"):
         raise ValueError("Pass a fitted pipeline that ends in a ThresholdClassifier.")
     nights = Epochs(data.X.recordings, duration=None)
