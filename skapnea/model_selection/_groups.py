@@ -27,7 +27,7 @@ def fit_with_people(model: BaseEstimator, X: Epochs, y: IntArray) -> BaseEstimat
     model = clone(model)
     for path, cv in model.get_params(deep=True).items():
         if path.rpartition("__")[2] == "cv" and _can_use_groups(cv):
-            model.set_params(**{path: _PeopleBound(cv, X.subjects)})
+            model.set_params(**{path: PeopleBound(cv, X.subjects)})
     takes_groups = has_fit_parameter(model, "groups")
     model.fit(X, y, **({"groups": X.subjects} if takes_groups else {}))
     return model
@@ -41,7 +41,7 @@ def _can_use_groups(cv: object) -> bool:
     return hasattr(cv, "get_n_splits") and not ignores_groups
 
 
-class _PeopleBound(BaseCrossValidator):
+class PeopleBound(BaseCrossValidator):
     """A splitter that knows the people already, so nothing has to route them to it."""
 
     def __init__(self, cv: Any, people: StrArray) -> None:

@@ -87,6 +87,23 @@ def _database(url: str) -> BaseStorage:
     return storage
 
 
+def without_secrets(storage: Storage) -> str | None:
+    """Return the storage's path or URL, less a password and the options that could hold one."""
+    if isinstance(storage, optuna.storages.RDBStorage):
+        storage = storage.engine.url.render_as_string()
+    if storage is None or isinstance(storage, BaseStorage):
+        return None
+    scheme, is_url, rest = os.fspath(storage).partition("://")
+    if not is_url or (scheme.startswith("sqlite") and "@" not in rest):
+        return os.fspath(storage)
+    # A password may hold any character, so all is dropped that could be part of one.
+    address, _, options = rest.partition("?")
+    if "@" in options:
+        return None
+    login, _, place = address.rpartition("@")
+    return f"{scheme}://{login.partition(':')[0]}{'@' * bool(login)}{place}"
+
+
 def this_process() -> dict[str, Any]:
     """Describe this process, so that another can later tell whether it still lives."""
     return {

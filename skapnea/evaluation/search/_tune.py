@@ -25,7 +25,7 @@ from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets._dataset import Dataset
 from skapnea.evaluation._evaluate import check_dataset
 from skapnea.evaluation._identity import model_digest, rows_digest
-from skapnea.evaluation.search._study import Storage, opened_study
+from skapnea.evaluation.search._study import Storage, opened_study, without_secrets
 from skapnea.evaluation.search._trials import TrialRunner
 from skapnea.model_selection._groups import fit_with_people
 from skapnea.model_selection._subject_search import BestOfSearch
@@ -141,6 +141,13 @@ class OptunaSearch(BestOfSearch):
 
     def _fitted(self, model: BaseEstimator, X: Epochs, y: IntArray | None) -> BaseEstimator:
         return fit_with_people(model, X, np.asarray(y))
+
+    def _drop_private_details(self) -> None:
+        """Forget the password, and the names of machines and nights; `save_model` calls this."""
+        self.storage = without_secrets(self.storage)
+        if hasattr(self, "trials_"):
+            named = ["user_attrs_owner", "user_attrs_error"]
+            self.trials_ = self.trials_.drop(columns=named, errors="ignore")
 
     def _starting_parameters(self) -> dict[str, Any]:
         """Check the space, and return the estimator's own values where they lie in it."""
