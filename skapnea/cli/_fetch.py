@@ -2,19 +2,24 @@
 
 import argparse
 
-from skapnea.core.plumbing._json import dumps
-from skapnea.datasets._apnea_ecg import fetch_apnea_ecg
+from skapnea.core._errors import unknown_choice
+from skapnea.core.plumbing._files import dumps
 from skapnea.datasets._download import data_folder
-from skapnea.datasets._slpdb import load_slpdb
+from skapnea.datasets._table import DATABASES
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Download what is missing, and say what is now on disk."""
-    if arguments.database == "slpdb":
-        data = load_slpdb(arguments.data, signals=arguments.ecg or arguments.respiration)
-    else:
-        data = fetch_apnea_ecg(arguments.data, ecg=arguments.ecg, respiration=arguments.respiration)
-    folder = data_folder(arguments.data) / arguments.database
+    databases = {database.key: database for database in DATABASES}
+    if arguments.database not in databases:
+        raise unknown_choice("database", arguments.database, databases)
+    database, home = databases[arguments.database], data_folder(arguments.data)
+    if isinstance(database.fetch, str):
+        raise ValueError(
+            f"skapnea cannot fetch {database.key}; {database.fetch}, and give its folder to --data."
+        )
+    data = database.fetch(home, arguments.ecg, arguments.respiration)
+    folder, _ = database.working_copy(home, list(data.nights.index), download=False)
     counts = {
         "records": len(data.nights),
         "minutes": len(data.y),

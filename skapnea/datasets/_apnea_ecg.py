@@ -2,6 +2,8 @@
 
 import csv
 import functools
+import hashlib
+import math
 import re
 from importlib.resources import files
 from pathlib import Path
@@ -11,18 +13,20 @@ import numpy as np
 from skapnea.core._errors import unknown_choice
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
-from skapnea.core._typing import BoolArray, FloatArray, PathLike
+from skapnea.core._typing import BoolArray, PathLike
+from skapnea.datasets._copies import Database, named, whole_records
 from skapnea.datasets._dataset import SUBSETS, Dataset
 from skapnea.datasets._download import data_folder, ensure_files
 from skapnea.io.wfdb._annotations import read_annotations
 
 NAME = "Apnea-ECG"
 RESPIRATION_NAME = "Apnea-ECG respiration"
-FOLDER = "apnea-ecg"
 N_RECORDS = 70
 _THINNED_FOLDER = "apnea-ecg-respiration"
 _TABLE = "additional-information.txt"
 _FS = 100.0
+_SUFFIXES = (".hea", ".qrs", ".apn")
+_OTHER_NIGHTS = (".apn", ".edf", ".bdf", ".csv", ".tsv", ".xml")
 _WITH_RESPIRATION = ("a01", "a02", "a03", "a04", "b01", "c01", "c02", "c03")
 _INFERRED = (
     "Apnea-ECG does not say who is who: people are inferred from equal age, sex, height and "
@@ -46,11 +50,13 @@ def fetch_apnea_ecg(
     Parameters
     ----------
     data_home : path, default=None
-        The folder that holds ``apnea-ecg``; by default ``$SKAPNEA_DATA``, else your cache folder.
+        The database's folder, under any name, or one above it; by default ``$SKAPNEA_DATA``, else
+        your cache folder. A new download goes into ``apnea-ecg`` there.
     subset : {"all", "learning", "test"}, default="all"
         The ``a``, ``b`` and ``c`` records are the learning set, and the ``x`` records the test set.
     download_if_missing : bool, default=True
-        Whether to fetch missing files from PhysioNet, or from ``$SKAPNEA_MIRROR``.
+        Whether to fetch missing files from PhysioNet, or from ``$SKAPNEA_MIRROR``. Without, a
+        copy that lacks nights or minutes is loaded under the name "Apnea-ECG (partial)".
     ecg : bool, default=False
         Also require the ECG waveforms, hundreds of MB.
     respiration : bool, default=False
@@ -69,14 +75,17 @@ def fetch_apnea_ecg(
     """
     if subset not in SUBSETS:
         raise unknown_choice("subset", subset, SUBSETS)
-    folder = data_folder(data_home) / FOLDER
     test = [record for record in _records() if record.startswith("x")]
-    records = [r for r in _records() if subset == "all" or (r in test) == (subset == "test")]
+    wanted = [r for r in _records() if subset == "all" or (r in test) == (subset == "test")]
+    folder, records = DATABASE.working_copy(data_home, wanted, download_if_missing)
     _ensure(folder, records, download_if_missing, ecg=ecg, respiration=respiration)
-    recordings = [_night(folder, record, folder) for record in records]
-    labels = [_labels(folder / f"{record}.apn") for record in records]
-    ahi = _clinical_ahi(folder / _TABLE, records)
-    return Dataset.from_labels(NAME, recordings, labels, ahi=ahi, test=test, notes=[_INFERRED])
+    minutes = sum(int(_records()[record]["minutes"]) for record in wanted)
+    recordings, labels, ahi, notes = _nights(folder, dict.fromkeys(records, folder))
+    name, partial = named(
+        NAME, nights=(len(records), len(wanted)), minutes=(sum(map(len, labels)), minutes)
+    )
+    notes = [*partial, _INFERRED, *notes]
+    return Dataset.from_labels(name, recordings, labels, ahi=ahi, test=test, notes=notes)
 
 
 def load_apnea_ecg_respiration(
@@ -84,8 +93,9 @@ def load_apnea_ecg_respiration(
 ) -> Dataset:
     """Load the nights of Apnea-ECG that have airflow, chest, abdomen and SpO2.
 
-    Each night comes from the 100 Hz original in ``apnea-ecg`` if that is on disk, else from a copy
-    in ``apnea-ecg-respiration``. If there is none of either, the eight originals are downloaded.
+    Each night comes from the 100 Hz original if that is on disk, else from a copy in
+    ``apnea-ecg-respiration`` beside the database. If there is none of either, the eight originals
+    are downloaded.
 
     Parameters
     ----------
@@ -99,29 +109,48 @@ def load_apnea_ecg_respiration(
     Dataset
         Up to eight nights, all of the learning set, with their beats.
     """
-    home = data_folder(data_home)
-    folder = home / FOLDER
-    on_disk = respiration_on_disk(home)
-    places = dict(sorted(on_disk.items())) or dict.fromkeys(_WITH_RESPIRATION, folder)
-    records = list(places)
+    on_disk = respiration_on_disk(data_home)
+    wanted = sorted(on_disk) or _WITH_RESPIRATION
+    folder, records = DATABASE.working_copy(data_home, wanted, download_if_missing)
     _ensure(folder, records, download_if_missing, ecg=False, respiration=not on_disk)
-    recordings = [_night(folder, record, place) for record, place in places.items()]
-    labels = [_labels(folder / f"{record}.apn") for record in records]
+    recordings, labels, ahi, notes = _nights(folder, {r: on_disk.get(r, folder) for r in records})
     rates = sorted({recording.signals["airflow"].fs for recording in recordings})
+    _, partial = named(RESPIRATION_NAME, nights=(len(records), len(_WITH_RESPIRATION)))
     note = f"{len(records)} nights, with breathing at {' and '.join(f'{r:g}' for r in rates)} Hz."
-    ahi = _clinical_ahi(folder / _TABLE, records)
-    return Dataset.from_labels(RESPIRATION_NAME, recordings, labels, ahi=ahi, notes=[note])
+    notes = [note, *partial, *notes]
+    return Dataset.from_labels(RESPIRATION_NAME, recordings, labels, ahi=ahi, notes=notes)
 
 
 def respiration_on_disk(data_home: PathLike | None) -> dict[str, Path]:
     """Return the folder of each night's respiration, preferring the original to a copy."""
     home = data_folder(data_home)
+    folder = DATABASE.locate(home) or home / DATABASE.key
     return {
         record: place
-        for place in (home / _THINNED_FOLDER, home / FOLDER)
+        for place in (home / _THINNED_FOLDER, folder.resolve().parent / _THINNED_FOLDER, folder)
         for record in _WITH_RESPIRATION
         if (place / f"{record}r.dat").is_file()
     }
+
+
+def _records_in(folder: Path) -> list[str]:
+    """Return the database's records here. A name such as a01 may also be a user's own night."""
+    records = whole_records(folder, list(_records()), _SUFFIXES)
+    if not records or (folder / _TABLE).is_file():
+        return records
+    files = (file for file in folder.iterdir() if file.suffix.lower() in _OTHER_NIGHTS)
+    if any(file.stem.rstrip("er") not in _records() for file in files):
+        return []
+    digests = {hashlib.sha256((folder / f"{r}.qrs").read_bytes()).hexdigest() for r in records}
+    return records if digests & set(_pinned_checksums().values()) else []
+
+
+DATABASE = Database(
+    "apnea-ecg",
+    _records_in,
+    lambda folder: fetch_apnea_ecg(folder, download_if_missing=False),
+    lambda home, ecg, respiration: fetch_apnea_ecg(home, ecg=ecg, respiration=respiration),
+)
 
 
 @functools.cache
@@ -137,13 +166,14 @@ def _pinned_checksums() -> dict[str, str]:
 
 
 def _ensure(folder: Path, records: list[str], download: bool, ecg: bool, respiration: bool) -> None:
-    suffixes = [".hea", ".qrs", ".apn", *([".dat"] if ecg else [])]
-    names = [_TABLE, *(record + suffix for record in records for suffix in suffixes)]
+    suffixes = [*_SUFFIXES, *([".dat"] if ecg else [])]
+    names = [record + suffix for record in records for suffix in suffixes] + [_TABLE] * download
     if respiration:
         names += [f"{r}r.{s}" for r in records if r in _WITH_RESPIRATION for s in ("hea", "dat")]
     ensure_files(
         folder,
         names,
+        database=DATABASE.key,
         download=download,
         command="skapnea fetch" + " --ecg" * ecg + " --respiration" * respiration,
         pinned=_pinned_checksums(),
@@ -163,11 +193,26 @@ def _check_label_counts(name: str, download: Path) -> None:
             )
 
 
-def _night(folder: Path, record: str, breathing_folder: Path) -> Recording:
-    signals = {**_signals(folder / record), **_signals(breathing_folder / f"{record}r")}
-    beats: FloatArray = read_annotations(folder / f"{record}.qrs").beat_samples / _FS
-    # The labels set the duration afterwards.
-    return Recording(record, signals, beats, 60.0, _records()[record]["subject"])
+def _nights(
+    folder: Path, breathing_folders: dict[str, Path]
+) -> tuple[list[Recording], list[BoolArray], list[float], list[str]]:
+    """Return these records' recordings, labels and clinical indices, and notes on them."""
+    records = list(breathing_folders)
+    labels = [_labels(folder / f"{record}.apn") for record in records]
+    recordings = [
+        Recording(
+            record,
+            {**_signals(folder / record), **_signals(breathing_folders[record] / f"{record}r")},
+            read_annotations(folder / f"{record}.qrs").beat_samples / _FS,
+            60.0 * len(minutes),
+            _records()[record]["subject"],
+        )
+        for record, minutes in zip(records, labels, strict=True)
+    ]
+    if (folder / _TABLE).is_file():
+        return recordings, labels, _clinical_ahi(folder / _TABLE, records), []
+    note = f"This copy lacks {_TABLE}, so no night has a reference AHI."
+    return recordings, labels, [math.nan] * len(records), [note]
 
 
 def _signals(stem: Path) -> dict[str, Signal]:
@@ -181,7 +226,7 @@ def _signals(stem: Path) -> dict[str, Signal]:
 def _labels(path: Path) -> BoolArray:
     marks = read_annotations(path)
     on_the_minute = np.array_equal(marks.sample, 60 * _FS * np.arange(len(marks.sample)))
-    if not on_the_minute or not np.isin(marks.symbol, ["A", "N"]).all():
+    if not len(marks.sample) or not on_the_minute or not np.isin(marks.symbol, ["A", "N"]).all():
         raise ValueError(f"{path.name} does not hold one A or N a minute; delete it and fetch it.")
     return np.asarray(marks.symbol == "A")
 

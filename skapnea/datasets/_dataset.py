@@ -1,6 +1,7 @@
 """Labelled nights, as every loader returns them."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -12,13 +13,18 @@ from numpy.typing import ArrayLike
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import Events
-from skapnea.core._recording import Recording, html_summary
-from skapnea.core._typing import IntArray, StrArray
+from skapnea.core._recording import Recording, format_duration, html_summary
+from skapnea.core._signal import check_positive
+from skapnea.core._typing import FloatArray, IntArray, StrArray
 
 SUBSETS = ("all", "learning", "test")
 # The Computers in Cardiology 2000 challenge's classes, by a night's apnea minutes.
 CLASS_A_FROM = 100
 CLASS_C_BELOW = 5
+# How far labels may run past a recording, and stop short of it, as shares of its length. Those of
+# the public databases end up to 3 minutes late and 23 early; a wrong unit is off by half or more.
+_MOST_OVER, _MOST_UNDER, _ALWAYS_FITS_SECONDS = 0.1, 0.25, 180.0
+_USUAL_LABEL_SECONDS = (1, 2, 4, 5, 10, 15, 20, 30, 60, 120, 300)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,13 +42,26 @@ class Dataset:
     nights : DataFrame
         Indexed by record, with the columns ``subject``, ``ahi`` (the reference index, NaN if
         unknown), ``class`` (A from 100 apnea minutes, C under 5, else B) and ``subset``
-        (``"learning"`` or ``"test"``).
+        (``"learning"`` or ``"test"``). :func:`concatenate` adds ``database``.
     events : mapping of str to Events, default={}
         The reference events of each record, where they are known.
     simulated : bool, default=False
         Whether the nights are simulated. Results then say so.
     notes : tuple of str, default=()
         What a reader of any score on this data should know.
+
+    See Also
+    --------
+    load_folder : Makes one from a folder of your own nights.
+    concatenate : Joins several.
+
+    Examples
+    --------
+    >>> from skapnea import Recording
+    >>> from skapnea.datasets import Dataset
+    >>> night = Recording("night", beats=range(180))
+    >>> Dataset.from_labels("study", [night], [[0, 0, 0, 1, 1, 1]], label_seconds=30).y
+    array([0, 1, 1])
     """
 
     name: str
@@ -69,18 +88,19 @@ class Dataset:
         events: Mapping[str, Events] | None = None,
         simulated: bool = False,
         notes: Iterable[str] = (),
+        label_seconds: float = 60.0,
     ) -> Self:
-        """Join recordings with their minute labels.
+        """Join recordings with their labels, which must cover about as long as they do.
 
         Parameters
         ----------
         name : str
             What the data is called in results.
         recordings : sequence of Recording
-            The nights. Each one's duration becomes 60 s times its number of labels.
+            The nights. Each one's duration becomes the minutes that its labels cover.
         labels : sequence of array-like
-            For each night, one label a minute from time zero: 1 for apnea, 0 for none, NaN for a
-            minute that nobody labelled, which gets no row.
+            For each night, one label after another from time zero: 1 for apnea, 0 for none, NaN
+            where nobody labelled. A minute without a label gets no row.
         ahi : sequence of float, default=None
             Each night's reference index, in events an hour.
         test : iterable of str, default=()
@@ -91,14 +111,16 @@ class Dataset:
             Whether the nights are simulated.
         notes : iterable of str, default=()
             What a reader of any score on this data should know.
+        label_seconds : float, default=60.0
+            The time that one label covers, such as 30. A minute is apnea if any label that
+            overlaps it is, and else has no label if any of those is NaN.
         """
-        minutes = [np.asarray(night, dtype=np.float64) for night in labels]
-        if not len(recordings) or len(recordings) != len(minutes):
+        seconds = check_positive("label_seconds", label_seconds, "seconds")
+        given = [np.asarray(night, dtype=np.float64) for night in labels]
+        if not len(recordings) or len(recordings) != len(given):
             raise ValueError(f"{name}: give at least one recording, and labels for each one.")
-        for recording, night in zip(recordings, minutes, strict=True):
-            known = night[~np.isnan(night)]
-            if night.ndim != 1 or not len(known) or not np.isin(known, (0, 1)).all():
-                raise ValueError(f"{recording.name}: give one label a minute, 1 for apnea or 0.")
+        minutes = [_minute_labels(r, n, seconds) for r, n in zip(recordings, given, strict=True)]
+        notes = [*notes, *_check_fit(recordings, given, seconds)]
         X = Epochs(
             r._replace(duration=60.0 * len(night))
             for r, night in zip(recordings, minutes, strict=True)
@@ -188,3 +210,62 @@ class Dataset:
 
     def _repr_html_(self) -> str:
         return html_summary(*self._summary())
+
+
+def _minute_labels(recording: Recording, labels: FloatArray, seconds: float) -> FloatArray:
+    if labels.ndim == 1 and np.isin(labels[~np.isnan(labels)], (0, 1)).all():
+        edges = np.round(
+            np.arange(math.ceil(len(labels) * seconds / 60 - 1e-6) + 1) * 60 / seconds, 6
+        )
+        first = np.floor(edges[:-1]).astype(np.intp)
+        stop = np.minimum(np.ceil(edges[1:]).astype(np.intp), len(labels))
+        apnea, unknown = (np.append(0, np.cumsum(x)) for x in (labels == 1, np.isnan(labels)))
+        minutes = np.select(
+            [apnea[stop] > apnea[first], unknown[stop] > unknown[first]], [1, np.nan]
+        )
+        if not np.isnan(minutes).all():
+            return minutes
+    each = "a minute" if seconds == 60 else f"every {seconds:g} s"
+    raise ValueError(f"{recording.name}: give one label {each}, 1 for apnea or 0.")
+
+
+def _check_fit(
+    recordings: Sequence[Recording], labels: Sequence[FloatArray], seconds: float
+) -> list[str]:
+    """Raise for labels that cover another length of time than their night; else return notes."""
+    misfits = [(r, n) for r, n in zip(recordings, labels, strict=True) if not _fits(r, n, seconds)]
+    for recording, night in misfits:
+        each, covered = recording.duration / len(night), len(night) * seconds
+        # Beats may stop when a lead comes off, and the other nights show that the unit is right.
+        beats_stop = not recording.signals and recording.duration == recording._data_duration()
+        if beats_stop and each < 0.4 * seconds and 2 * len(misfits) < len(recordings):
+            continue
+        usual = [s for s in _USUAL_LABEL_SECONDS if abs(each / s - 1) < _MOST_OVER]
+        cause = (
+            f"they look like labels of {usual[0]} s, so pass label_seconds={usual[0]}"
+            if usual
+            else "check that they are this night's, its sampling rate, and label_seconds"
+        )
+        otherwise = (
+            "If the data really ends early, give the Recording its duration"
+            if covered > recording.duration
+            else "If only a part was scored, fill up the labels with NaN"
+        )
+        raise ValueError(
+            f"{recording.name}: {len(night):,} labels of {seconds:g} s cover "
+            f"{format_duration(covered)}, but the recording lasts "
+            f"{format_duration(recording.duration)}; {cause}. {otherwise}."
+        )
+    return [
+        f"The beats of {recording.name} end long before its labels." for recording, _ in misfits
+    ]
+
+
+def _fits(recording: Recording, labels: FloatArray, seconds: float) -> bool:
+    duration, covered = recording.duration, len(labels) * seconds
+    labelled = (np.flatnonzero(~np.isnan(labels))[-1] + 1) * seconds
+    if covered - duration > max(60, seconds) and abs(covered / duration - 2) < _MOST_OVER:
+        return False
+    slack = max(_ALWAYS_FITS_SECONDS, seconds)
+    over, under = (max(slack, share * duration) for share in (_MOST_OVER, _MOST_UNDER))
+    return bool(labelled - duration <= over and duration - covered <= under)

@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from pathlib import Path
 import pooch
 
 from skapnea.core._typing import PathLike
+from skapnea.core.plumbing._files import atomic_path
 from skapnea.core.plumbing._progress import progress_bar
 
 DATA_VARIABLE = "SKAPNEA_DATA"
@@ -43,10 +45,11 @@ def ensure_files(
     *,
     download: bool,
     command: str,
+    database: str | None = None,
     pinned: Mapping[str, str] | None = None,
     check: Check | None = None,
 ) -> None:
-    """Make sure that a database's folder, named as on PhysioNet, holds these files.
+    """Make sure that a folder holds these files of PhysioNet's `database`, by default its name.
 
     A download must match its `pinned` checksum, or else the one in the server's own list. A file
     that is in neither is accepted only if there is a `check` of its content.
@@ -54,20 +57,17 @@ def ensure_files(
     missing = [name for name in names if not (folder / name).is_file()]
     if not missing:
         return
-    if len(missing) == len(names) and (folder.parent / names[0]).is_file():
-        raise FileNotFoundError(
-            f"{folder.parent} is the database's own folder; name it {folder.name!r} and give the "
-            "folder above it."
-        )
+    database = database or folder.name
     if not download:
+        home = folder.parent if folder.name == database else folder
         raise FileNotFoundError(
             f"{folder} lacks {len(missing)} of the database's files, such as {missing[0]}; check "
-            f"the path, or download them with `{command} --data {folder.parent}`."
+            f"the path, or download them with `{command} --data {home}`."
         )
     mirror = (os.environ.get(MIRROR_VARIABLE) or _PHYSIONET).rstrip("/")
-    url = f"{mirror}/{folder.name}/{_VERSION}/"
+    url = f"{mirror}/{database}/{_VERSION}/"
     listed = functools.cache(lambda: _server_checksums(url))
-    with progress_bar(f"Downloading {folder.name}", len(missing)) as advance:
+    with progress_bar(f"Downloading {database}", len(missing)) as advance:
         for name in missing:
             checksum = (pinned or {}).get(name) or listed().get(name)
             if checksum is None and check is None:
@@ -90,6 +90,10 @@ def _fetch(url: str, name: str, folder: Path, checksum: str | None, check: Check
             raise ValueError("its checksum is wrong")
         if check:
             check(name, Path(scratch))
+        # pooch's scratch file is for its owner alone. A file made anew follows the umask, and the
+        # folder's default permissions, which cannot be read without a race between threads.
+        with atomic_path(scratch) as renewed:
+            shutil.copyfile(scratch, renewed)
 
     store = pooch.Pooch(folder, url, registry={name: None}, retry_if_failed=_RETRIES)
     try:

@@ -9,12 +9,14 @@ import numpy as np
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import FloatArray, PathLike
+from skapnea.datasets._copies import Database, named
 from skapnea.datasets._dataset import Dataset
 from skapnea.dsp._pooling import blur
 
 _VARIABLES = {"RR": "RR_notch_abs_pr_ada", "SAT": "SAT", "LABELS": "salida_man_1m"}
 # The publisher's learning set is the first so many of each group.
 _LEARNING = {"C": 19, "D": 17, "ND": 0}
+_N_RECORDS = 83
 _RECORD = re.compile(r"(C|D|ND)(\d+)", re.IGNORECASE)
 # A window holds its own minute and this many on each side.
 _REACH, _WINDOW_SECONDS, _SPO2_FS = 2, 300, 50
@@ -33,7 +35,7 @@ def load_hugcdn(path: PathLike) -> Dataset:
     Parameters
     ----------
     path : path
-        The folder that holds ``RR``, ``SAT`` and ``LABELS``.
+        The folder that holds ``RR``, ``SAT`` and ``LABELS``, or one above it.
 
     Returns
     -------
@@ -52,7 +54,8 @@ def load_hugcdn(path: PathLike) -> Dataset:
     The recordings and labels are the work of Juliá-Serdá, Navarro-Esteva and Ravelo-García (2023),
     doi 10.17632/cdxs63gdzc.1.
     """
-    folder = Path(path).expanduser()
+    top = Path(path).expanduser()
+    folder = DATABASE.locate(top) or top
     found = {kind: _files(folder, kind) for kind in _VARIABLES}
     names = sorted(found["LABELS"].keys() | found["RR"].keys(), key=_group_and_number)
     if not names:
@@ -77,7 +80,16 @@ def load_hugcdn(path: PathLike) -> Dataset:
     ]
     split = map(_group_and_number, names)
     test = [name for name, (group, n) in zip(names, split, strict=True) if n > _LEARNING[group]]
-    return Dataset.from_labels("HuGCDN", recordings, labels, test=test, notes=[_NOTE])
+    name, partial = named("HuGCDN", nights=(len(names), _N_RECORDS))
+    return Dataset.from_labels(name, recordings, labels, test=test, notes=[*partial, _NOTE])
+
+
+DATABASE = Database(
+    "hugcdn",
+    lambda folder: list(_files(folder, "LABELS").keys() & _files(folder, "RR").keys()),
+    load_hugcdn,
+    "download it from doi 10.17632/cdxs63gdzc.1",
+)
 
 
 def _files(folder: Path, kind: str) -> dict[str, Path]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from skapnea.core._recording import Recording
 from skapnea.core._typing import FloatArray, PathLike
+from skapnea.datasets._copies import Database, named, whole_records
 from skapnea.datasets._dataset import Dataset
-from skapnea.datasets._download import data_folder, ensure_files
+from skapnea.datasets._download import ensure_files
 from skapnea.io.wfdb._annotations import read_annotations
 
 _FS = 250.0
@@ -15,6 +16,7 @@ _NOTE_SECONDS = 30.0
 # slp41 and slp45 are left out: nobody noted their events.
 _NUMBERS = "01a 01b 02a 02b 03 04 14 16 32 37 48 59 60 61 66 67x"
 _RECORDS = tuple(f"slp{number}" for number in _NUMBERS.split())
+_SUFFIXES = (".hea", ".ecg", ".st")
 _EVENT_WORDS = frozenset({"H", "HA", "OA", "X", "CA", "CAA"})
 _NOTE = "In slpdb a minute is apnea if either of its 30 s notes has an apnea or hypopnea."
 
@@ -27,9 +29,11 @@ def load_slpdb(
     Parameters
     ----------
     data_home : path, default=None
-        The folder that holds ``slpdb``; by default ``$SKAPNEA_DATA``, else your cache folder.
+        The database's folder, under any name, or one above it; by default ``$SKAPNEA_DATA``, else
+        your cache folder. A new download goes into ``slpdb`` there.
     download_if_missing : bool, default=True
         Whether to fetch missing files, which are checked against the server's list of checksums.
+        Without, a copy that lacks nights is loaded under the name "slpdb (partial)".
     signals : bool, default=False
         Also require the waveforms, hundreds of MB. They are attached whenever they are on disk.
 
@@ -43,27 +47,37 @@ def load_slpdb(
     -----
     The recordings and notes are the work of Ichimaru and Moody (1999), under ODC-By 1.0.
     """
-    folder = data_folder(data_home) / "slpdb"
-    suffixes = [".hea", ".ecg", ".st", *([".dat"] if signals else [])]
+    folder, records = DATABASE.working_copy(data_home, _RECORDS, download_if_missing)
+    suffixes = [*_SUFFIXES, *([".dat"] if signals else [])]
     ensure_files(
         folder,
-        [record + suffix for record in _RECORDS for suffix in suffixes],
+        [record + suffix for record in records for suffix in suffixes],
+        database=DATABASE.key,
         download=download_if_missing,
         command="skapnea fetch slpdb" + " --ecg" * signals,
     )
-    recordings = [_night(folder / record) for record in _RECORDS]
-    labels = [_labels(folder / f"{record}.st") for record in _RECORDS]
-    return Dataset.from_labels("slpdb", recordings, labels, notes=[_NOTE])
+    labels = [_labels(folder / f"{record}.st") for record in records]
+    recordings = [_night(folder / r, len(m)) for r, m in zip(records, labels, strict=True)]
+    name, partial = named("slpdb", nights=(len(records), len(_RECORDS)))
+    return Dataset.from_labels(name, recordings, labels, notes=[*partial, _NOTE])
 
 
-def _night(stem: Path) -> Recording:
+DATABASE = Database(
+    "slpdb",
+    lambda folder: whole_records(folder, _RECORDS, _SUFFIXES),
+    lambda folder: load_slpdb(folder, download_if_missing=False),
+    lambda home, ecg, respiration: load_slpdb(home, signals=ecg or respiration),
+)
+
+
+def _night(stem: Path, n_minutes: int) -> Recording:
     signals = None
     if stem.with_suffix(".dat").is_file():
         from skapnea.io._read import read
 
         signals = read(stem.with_suffix(".hea")).signals
     beats = read_annotations(stem.with_suffix(".ecg")).beat_samples / _FS
-    return Recording(stem.name, signals, beats, subject=stem.name.rstrip("abx"))
+    return Recording(stem.name, signals, beats, 60.0 * n_minutes, stem.name.rstrip("abx"))
 
 
 def _labels(path: Path) -> FloatArray:
