@@ -12,7 +12,7 @@ _N_FLIPS = 9999
 
 
 class Comparison(NamedTuple):
-    """The paired difference in per-minute accuracy between two evaluations.
+    """The paired difference in accuracy between two evaluations.
 
     Attributes
     ----------
@@ -24,6 +24,18 @@ class Comparison(NamedTuple):
         The upper end.
     p_value : float
         Two-sided, from swapping the two models within people.
+
+    See Also
+    --------
+    compare : Makes one.
+
+    Examples
+    --------
+    >>> from skapnea.datasets import simulate_nights
+    >>> from skapnea.evaluation import compare, evaluate
+    >>> result = evaluate("majority", simulate_nights(8, 600, channels=()))
+    >>> compare(result, result)
+    Comparison(difference=0.0, low=0.0, high=0.0, p_value=1.0)
     """
 
     difference: float
@@ -54,8 +66,12 @@ def compare(first: Evaluation, second: Evaluation, *, random_state: int = 0) -> 
     """
     a, b = first.predictions, second.predictions
     same = ["record", "start", "label"]
-    if len(a) != len(b) or not (a[same].to_numpy() == b[same].to_numpy()).all():
-        raise ValueError("These scored different minutes; use the same data and protocol for both.")
+    if first.unit != second.unit:
+        raise ValueError("One scored minutes and the other whole nights; give both the same unit.")
+    if len(a) != len(b) or not all(np.array_equal(a[name], b[name]) for name in same):
+        raise ValueError(
+            f"These scored different {first.unit}s; use the same data and protocol for both."
+        )
     gain = (a["predicted"] == a["label"]).astype(int) - (b["predicted"] == b["label"]).astype(int)
     people = gain.groupby(a["subject"])
     gains, minutes = people.sum().to_numpy(), people.size().to_numpy()

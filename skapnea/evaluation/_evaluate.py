@@ -1,9 +1,10 @@
 """Fitting and scoring one model under one protocol."""
 
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,24 +13,31 @@ from sklearn.base import BaseEstimator
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._typing import FloatArray, IntArray
-from skapnea.core.plumbing._json import versions
+from skapnea.core.plumbing._files import versions
 from skapnea.core.plumbing._parallel import parallel_map
 from skapnea.datasets._dataset import Dataset
-from skapnea.evaluation._protocols import CROSS_DATABASE, splits
-from skapnea.evaluation._records import learn_screen_cut, record_table
+from skapnea.detectors._night import night_index
+from skapnea.evaluation._parts import fitted_elsewhere, own_unit
+from skapnea.evaluation._protocols import NotApplicableError, Plan, Splitter, make_plan
+from skapnea.evaluation._protocols import check_dataset as check_dataset
+from skapnea.evaluation._records import record_table, rows_for_cut, screen_cut
 from skapnea.evaluation._result import Evaluation
 from skapnea.evaluation._scores import score_table
 from skapnea.model_selection._groups import fit_with_people
 from skapnea.pipelines._registry import as_estimator
 
+# A cohort is predicted in parts, so that its features are never in memory all at once.
+_NIGHTS_AT_ONCE = 50
+
 
 def evaluate(
     model: BaseEstimator | str,
     data: Dataset,
-    protocol: str = "subject",
+    protocol: str | Splitter = "subject",
     *,
     test: Dataset | None = None,
     n_folds: int = 5,
+    unit: str | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
 ) -> Evaluation:
@@ -39,17 +47,24 @@ def evaluate(
     ----------
     model : estimator or str
         A classifier that takes Epochs, or a named pipeline. It is left unfitted. Any ``cv``
-        parameter inside it is given the people of the training rows.
+        parameter inside it is given the people of the training rows. If it holds a part that cannot
+        be refitted, such as a ``FrozenEstimator``, the result is marked.
     data : Dataset
         The labelled nights.
-    protocol : {"subject", "official", "record", "minute", "night"}, default="subject"
-        Folds by person; the learning set against the test set; folds by record; shuffled minutes,
-        which leak; or one night left out in turn. Only "official" touches the test set.
+    protocol : str or splitter, default="subject"
+        "subject" is folds by person; "official" the learning set against the test set; "record"
+        folds by record; "minute" shuffled minutes, which leak; "night" and "database" leave each
+        one out in turn. A scikit-learn splitter gets the people as its groups. Only "official"
+        touches the test set.
     test : Dataset, default=None
         Another database. The model is then fitted on the learning set of `data` and scored on all
         of this one, in place of a protocol.
     n_folds : int, default=5
         The number of folds; fewer if there are fewer people or records.
+    unit : {"minute", "night"}, default=None
+        What a row is. With "night" the model learns from and decides on whole nights, class A
+        against class C, and class B is left out. None is "minute", except for a method that was
+        published for whole nights.
     n_jobs : int, default=None
         Processes for the folds; -1 uses all cores. joblib's active back end, such as Dask, is used.
     random_state : int, default=0
@@ -60,75 +75,96 @@ def evaluate(
     Evaluation
         Per-minute and per-record scores with 95% intervals, and the predictions.
 
+    See Also
+    --------
+    score_predictions : The same scores for predictions that were made elsewhere.
+    leaderboard : Many models under many protocols.
+
     Notes
     -----
     A night's class comes from its share of predicted apnea minutes, cut where that best parts
-    classes A and C among the training nights. Its index is its predicted apnea minutes an hour.
+    classes A and C among the training nights. Its index is the one that :func:`skapnea.screen`
+    gives with the fold's model.
     """
     model = as_estimator(model)
-    check_dataset(data)
-    if not isinstance(n_folds, Integral) or n_folds < 2:
-        raise ValueError(f"n_folds is {n_folds!r}; give a whole number, at least 2.")
-    if test is None:
-        scored, folds = data, splits(data, protocol, n_folds, random_state)
-    else:
-        scored, protocol = check_dataset(test), _cross_database(data, test, protocol)
-        data = data.subset("learning")
-        folds = [(np.arange(len(data.y)), np.arange(len(test.y)))]
-    jobs = [(data.X[train], data.y[train], scored.X[rows]) for train, rows in folds]
-    outcomes = list(parallel_map(partial(_run_fold, model, data.classes), jobs, n_jobs))
-
-    rows = np.concatenate([rows for _, rows in folds])
-    predictions = pd.DataFrame(
-        {
-            "record": scored.records[rows],
-            "subject": scored.subjects[rows],
-            "start": scored.X.starts[rows],
-            "fold": np.repeat(np.arange(len(folds)), [len(rows) for _, rows in folds]),
-            "label": scored.y[rows],
-            "predicted": np.concatenate([outcome.predicted for outcome in outcomes]),
-            "score": np.concatenate([outcome.score for outcome in outcomes]),
-        }
-    ).iloc[np.argsort(rows)]
-    predictions = predictions.reset_index(drop=True)
-    records = record_table(predictions, scored.nights, [outcome.cut for outcome in outcomes])
+    plan = make_plan(data, protocol, n_folds, unit or own_unit(model), random_state, test)
+    if plan.unit == "night" and not all(np.ptp(plan.data.y[train]) for train, _ in plan.folds):
+        raise NotApplicableError("A fold has no night of class A or none of C to learn from.")
+    frozen = fitted_elsewhere(model)
+    outcomes = list(parallel_map(partial(_run_fold, model, plan.data.classes), _jobs(plan), n_jobs))
+    rows = plan.rows()
+    for column in ("predicted", "score"):
+        rows[column] = np.concatenate([getattr(fold, column) for fold in outcomes])[rows.index]
     for category, text in dict.fromkeys(w for outcome in outcomes for w in outcome.warnings):
         warnings.warn(text, category, stacklevel=2)
-    notes = [*scored.notes, *_notes(data, records, outcomes, protocol)]
-    return Evaluation(
-        scored.name,
-        protocol,
-        data.simulated or scored.simulated,
-        score_table(predictions, records, random_state),
-        predictions,
-        records,
-        tuple(notes),
+    notes = []
+    if frozen:
+        notes.append(
+            f"NOT REFITTED: the model holds {', '.join(frozen)}, fitted outside these folds. If "
+            "that saw any of these people, the scores are inflated by a leak."
+        )
+    unmeasured = {name for outcome in outcomes for name in outcome.unmeasured}
+    return summarise(
+        plan,
+        rows.reset_index(drop=True),
+        [outcome.cut for outcome in outcomes],
+        [outcome.indices for outcome in outcomes],
         random_state,
-        versions(),
+        notes,
+        unmeasured,
+        frozen=frozen,
     )
 
 
-def check_dataset(data: Dataset) -> Dataset:
-    """Return `data` if it is a Dataset."""
-    if not isinstance(data, Dataset):
-        raise TypeError(
-            f"data is a {type(data).__name__}; pass what a loader such as fetch_apnea_ecg returns, "
-            "or Dataset.from_labels(...)."
+def summarise(
+    plan: Plan,
+    predictions: pd.DataFrame,
+    cuts: Sequence[float],
+    indices: Sequence[dict[str, float]],
+    random_state: int,
+    notes: Sequence[str],
+    unmeasured: set[str],
+    **marks: Any,
+) -> Evaluation:
+    """Score the plan's predicted rows. `cuts` and `indices` have an entry for each fold."""
+    records = record_table(predictions, plan.scored, cuts, indices)
+    records["unmeasured"] = records.index.isin(unmeasured)
+    scores = score_table(predictions, records, random_state, plan.unit)
+    said = [*plan.scored.notes, *plan.notes, *notes]
+    if count := scores.loc["unscored_records", "value"]:
+        said.append(
+            f"{count:.0f} of {len(records)} records have no scorable time, and so no index. They "
+            "count as wrong in the screen and at AHI 5, and are not in the index's error."
         )
-    return data
+    if count := records["unmeasured"].sum():
+        said.append(
+            f"{count} of {len(records)} records have {plan.unit}s that a step could not measure; "
+            "they were predicted and counted all the same."
+        )
+    return Evaluation(
+        plan.scored.name,
+        plan.protocol,
+        plan.data.simulated or plan.scored.simulated,
+        scores,
+        predictions,
+        records,
+        tuple(said),
+        random_state,
+        versions(),
+        n_folds=len(plan.folds),
+        unit=plan.unit,
+        leak=plan.leak,
+        **marks,
+    )
 
 
-def _cross_database(data: Dataset, test: Dataset, protocol: str) -> str:
-    if protocol not in ("subject", CROSS_DATABASE):
-        raise ValueError(f"test= takes the place of a protocol; leave out {protocol!r}.")
-    learning = data.subset("learning")
-    if not len(learning.y):
-        raise ValueError(f"{data.name} has no learning records here; load it with subset='all'.")
-    seen = {recording._digest_of_beats() for recording in learning.X.recordings} - {""}
-    for recording in test.X.recordings:
-        if recording._digest_of_beats() in seen:
-            raise ValueError(f"{recording.name} is in both data sets; leave it out of one.")
-    return CROSS_DATABASE
+@dataclass(frozen=True)
+class _Job:
+    X: Epochs
+    y: IntArray
+    scored: Epochs
+    # The nights of which this fold scores every row.
+    whole: set[str]
 
 
 @dataclass(frozen=True)
@@ -136,39 +172,61 @@ class _Outcome:
     predicted: IntArray
     score: FloatArray
     cut: float
+    indices: dict[str, float]
     unmeasured: set[str]
     warnings: list[tuple[type[Warning], str]]
 
 
-def _run_fold(
-    model: BaseEstimator, classes: pd.Series, job: tuple[Epochs, IntArray, Epochs]
-) -> _Outcome:
-    X, y, scored = job
+def _jobs(plan: Plan) -> Iterator[_Job]:
+    X = plan.scored.X
+    sizes = np.bincount(X._night)
+    for train, rows in plan.folds:
+        whole = np.bincount(X._night[np.unique(rows)], minlength=len(sizes)) == sizes
+        names = {X.recordings[night].name for night in np.flatnonzero(whole)}
+        yield _Job(plan.data.X[train], plan.data.y[train], X[rows], names)
+
+
+def _run_fold(model: BaseEstimator, classes: pd.Series, job: _Job) -> _Outcome:
+    X, cut, indices = job.scored, 0.5, {}
     # A worker's warnings would be lost or repeated for every fold, so they travel with the result.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnmeasuredWarning)
-        fitted = fit_with_people(model, X, y)
-        predicted = np.asarray(fitted.predict(scored))
-        if predicted.shape != scored.shape or not np.isin(predicted, (0, 1)).all():
+        fitted = fit_with_people(model, job.X, job.y)
+        predicted, score = _predict(fitted, X)
+        if X.duration is not None:
+            sample = rows_for_cut(job.X, classes)
+            calls = _predict(fitted, sample)[0] if len(sample) else np.empty(0)
+            cut = screen_cut(pd.Series(calls).groupby(sample.records).mean(), classes)
+            starts = X.starts
+            for night, rows, _ in X._by_night():
+                if night.name in job.whole:
+                    rows = rows[np.unique(starts[rows], return_index=True)[1]]
+                    indices[night.name] = night_index(fitted, night, starts[rows], predicted[rows])
+    said = [w.message for w in caught if w.category is UnmeasuredWarning]
+    gaps = [n for w in said for n in getattr(w, "records", [str(w).rpartition(": ")[0]])]
+    others = [(w.category, str(w.message)) for w in caught if w.category is not UnmeasuredWarning]
+    return _Outcome(predicted, score, cut, indices, set(gaps), others)
+
+
+def _predict(model: BaseEstimator, X: Epochs) -> tuple[IntArray, FloatArray]:
+    """Return each row's call, and what the AUC ranks it by."""
+    predicted, score = np.empty(len(X), np.intp), np.empty(len(X))
+    part = X._night // _NIGHTS_AT_ONCE
+    for rows in (np.flatnonzero(part == k) for k in np.unique(part)):
+        calls, ranks = _calls_and_ranks(model, X[rows])
+        if calls.shape != rows.shape or not np.isin(calls, (0, 1)).all():
             raise ValueError(
                 f"{type(model).__name__} did not predict 0 or 1 for every row; pass a classifier, "
                 "with an imputer before it if its features can be NaN."
             )
-        score = _ranking(fitted, scored, predicted)
-        cut = learn_screen_cut(fitted, X, classes)
-    gaps = [w for w in caught if w.category is UnmeasuredWarning]
-    return _Outcome(
-        predicted.astype(np.intp),
-        score,
-        cut,
-        {str(w.message).rpartition(": ")[0] for w in gaps},
-        [(w.category, str(w.message)) for w in caught if w not in gaps],
-    )
+        predicted[rows], score[rows] = calls, ranks
+    return predicted, score
 
 
-def _ranking(model: BaseEstimator, X: Epochs, predicted: np.ndarray) -> FloatArray:
-    """Return what the AUC ranks minutes by. Where a model gives no number, its label stands in."""
-    score, middle = predicted, 0.0
+def _calls_and_ranks(model: BaseEstimator, X: Any) -> tuple[np.ndarray, FloatArray]:
+    """Where a model gives no number to rank by, its call stands in."""
+    calls = np.asarray(model.predict(X))
+    score, middle = calls, 0.0
     if (
         hasattr(model, "predict_proba")
         and (both := np.asarray(model.predict_proba(X))).shape[1] == 2
@@ -176,25 +234,4 @@ def _ranking(model: BaseEstimator, X: Epochs, predicted: np.ndarray) -> FloatArr
         score = both[:, 1]
     elif hasattr(model, "decision_function"):
         score, middle = np.ravel(model.decision_function(X)), 0.5
-    return np.asarray(np.where(np.isnan(score), predicted - middle, np.nan_to_num(score)), float)
-
-
-def _notes(
-    data: Dataset, records: pd.DataFrame, outcomes: list[_Outcome], protocol: str
-) -> list[str]:
-    notes = []
-    if protocol == CROSS_DATABASE:
-        notes.append(f"Fitted on the learning set of {data.name}.")
-    if protocol == "official":
-        known = records["subject"].isin(data.subset("learning").nights["subject"]).sum()
-        if known:
-            notes.append(
-                f"{known} of the {len(records)} test records share a person with the learning set."
-            )
-    unmeasured = {name for outcome in outcomes for name in outcome.unmeasured}
-    if count := len(unmeasured.intersection(records.index)):
-        notes.append(
-            f"{count} of {len(records)} records have minutes that a step could not measure; "
-            "they were predicted and counted all the same."
-        )
-    return notes
+    return calls, np.asarray(np.where(np.isnan(score), calls - middle, np.nan_to_num(score)), float)

@@ -12,11 +12,15 @@ from skapnea.core._typing import FloatArray, IntArray
 
 N_RESAMPLES = 1000
 SCORES = (
-    *("accuracy", "sensitivity", "specificity", "f1", "kappa", "auc", "screen_accuracy"),
+    *("accuracy", "sensitivity", "specificity", "f1", "kappa", "auc"),
+    *("screen_accuracy", "screen_sensitivity", "screen_specificity"),
     *("ahi5_accuracy", "ahi5_sensitivity", "ahi5_specificity"),
     *("ahi_correlation", "ahi_error", "ahi_bias"),
 )
-COUNTS = ("minutes", "records", "people", "screen_records", "screen_correct")
+COUNTS = (
+    *("minutes", "records", "people", "screen_records", "screen_correct"),
+    *("unscored_records", "unmeasured_records"),
+)
 
 
 def resampled_people(n_people: int, random_state: int) -> FloatArray:
@@ -36,21 +40,26 @@ def with_interval(values: FloatArray, n_people: int) -> tuple[float, float, floa
 
 
 def score_table(
-    predictions: pd.DataFrame, records: pd.DataFrame, random_state: int
+    predictions: pd.DataFrame, records: pd.DataFrame, random_state: int, unit: str
 ) -> pd.DataFrame:
     """Return the columns value, low and high for each score."""
     person, people = pd.factorize(predictions["subject"], sort=True)
     draws = resampled_people(len(people), random_state)
     with np.errstate(divide="ignore", invalid="ignore"):
         by_minute = _minute_scores(predictions, person, draws)
-        by_record = _record_scores(records, draws[:, people.get_indexer(records["subject"])])
+        by_record = _record_scores(records, people.get_indexer(records["subject"]), draws)
+    if unit == "night":
+        # One decision a night gives no index.
+        by_record |= {name: np.full(1, np.nan) for name in by_record if name.startswith("ahi")}
     screened = records[records["class"] != "B"]
     counts = {
-        "minutes": len(predictions),
+        "minutes": records["minutes"].sum(skipna=False),
         "records": len(records),
         "people": len(people),
         "screen_records": len(screened),
         "screen_correct": (screened["class"] == screened["predicted_class"]).sum(),
+        "unscored_records": (records["predicted_class"] == "unscored").sum(),
+        "unmeasured_records": records["unmeasured"].sum(),
     }
     rows = {name: with_interval(v, len(people)) for name, v in (by_minute | by_record).items()}
     rows |= {name: (float(count), np.nan, np.nan) for name, count in counts.items()}
@@ -82,24 +91,39 @@ def _auc(score: FloatArray, apnea: np.ndarray, person: IntArray, draws: FloatArr
     others, other_people, apnea_people = score[~apnea][order], person[~apnea][order], person[apnea]
     below = np.searchsorted(others, score[apnea], "left")
     through = np.searchsorted(others, score[apnea], "right")
-    result = np.empty(len(draws))
-    for index, draw in enumerate(draws):
+    n_people = draws.shape[1]
+
+    def wins(draw: FloatArray) -> FloatArray:
+        """Count the drawn normal minutes that each person's apnea minutes outrank."""
         beaten = np.concatenate([[0.0], np.cumsum(draw[other_people])])
-        weight = draw[apnea_people]
-        wins = (weight * (beaten[below] + beaten[through])).sum() / 2
-        result[index] = wins / (weight.sum() * beaten[-1])
-    return result
+        return np.bincount(apnea_people, beaten[below] + beaten[through], n_people) / 2
+
+    # Wins are linear in the draw, so a few people's own give those of every draw.
+    if n_people < len(draws):
+        won = draws @ np.array([wins(one) for one in np.eye(n_people)])
+    else:
+        won = np.array([wins(draw) for draw in draws])
+    ill, well = (draws @ np.bincount(p, minlength=n_people) for p in (apnea_people, other_people))
+    return np.asarray(np.einsum("ij,ij->i", won, draws) / (ill * well))
 
 
-def _record_scores(records: pd.DataFrame, draws: FloatArray) -> dict[str, FloatArray]:
+def _record_scores(
+    records: pd.DataFrame, person: IntArray, draws: FloatArray
+) -> dict[str, FloatArray]:
+    def total(values: np.ndarray, among: np.ndarray) -> FloatArray:
+        return draws @ np.bincount(person[among], values[among], draws.shape[1])
+
     def mean(values: np.ndarray, among: np.ndarray) -> FloatArray:
-        return np.asarray(draws[:, among] @ values[among] / draws[:, among].sum(axis=1))
+        return total(values, among) / total(among, among)
 
     classes, called = records["class"].to_numpy(), records["predicted_class"].to_numpy()
     true = records["ahi"].to_numpy(np.float64)
     estimate = records["predicted_ahi"].to_numpy(np.float64)
-    known = np.isfinite(true)
-    ill, flagged = true >= SEVERITY_FROM["mild"], estimate >= SEVERITY_FROM["mild"]
+    labelled = np.isfinite(true)
+    known = labelled & np.isfinite(estimate)
+    ill, mild = true >= SEVERITY_FROM["mild"], SEVERITY_FROM["mild"]
+    # A night without an index is on neither side, and so is never right.
+    right = np.where(ill, estimate >= mild, estimate < mild)
 
     def covariance(a: FloatArray, b: FloatArray) -> FloatArray:
         value = mean(a * b, known) - mean(a, known) * mean(b, known)
@@ -108,9 +132,11 @@ def _record_scores(records: pd.DataFrame, draws: FloatArray) -> dict[str, FloatA
     spread = np.sqrt(covariance(true, true) * covariance(estimate, estimate))
     return {
         "screen_accuracy": mean(classes == called, classes != "B"),
-        "ahi5_accuracy": mean(ill == flagged, known),
-        "ahi5_sensitivity": mean(flagged, known & ill),
-        "ahi5_specificity": mean(~flagged, known & ~ill),
+        "screen_sensitivity": mean(classes == called, classes == "A"),
+        "screen_specificity": mean(classes == called, classes == "C"),
+        "ahi5_accuracy": mean(right, labelled),
+        "ahi5_sensitivity": mean(right, labelled & ill),
+        "ahi5_specificity": mean(right, labelled & ~ill),
         "ahi_correlation": np.where(spread > 0, covariance(true, estimate) / spread, np.nan),
         "ahi_error": mean(np.abs(estimate - true), known),
         "ahi_bias": mean(estimate - true, known),

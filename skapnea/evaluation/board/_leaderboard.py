@@ -18,7 +18,7 @@ from skapnea.core.plumbing._parallel import check_n_jobs, parallel_map
 from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets import _apnea_ecg
 from skapnea.datasets._dataset import Dataset
-from skapnea.datasets._open import apnea_ecg_home, open_data
+from skapnea.datasets._open import open_data, respiration_nights
 from skapnea.evaluation._compare import compare
 from skapnea.evaluation._evaluate import evaluate
 from skapnea.evaluation._protocols import check_protocol, splits
@@ -146,10 +146,8 @@ def _tables(
     has_test_set = (data.nights["subset"] == "test").any()
     usual = [p for p in _USUAL_PROTOCOLS if p != "official" or has_test_set]
     tables = dict.fromkeys(chosen or usual, data)
-    if not isinstance(source, Dataset) and data.name == _apnea_ecg.NAME:
-        home = None if source is None else apnea_ecg_home(source)
-        if "night" in chosen or (not chosen and _apnea_ecg.respiration_on_disk(home)):
-            tables["night"] = _apnea_ecg.load_apnea_ecg_respiration(home, download_if_missing=False)
+    if ("night" in chosen or not chosen) and (breathing := respiration_nights(source)):
+        tables["night"] = breathing
     for protocol, nights in tables.items():
         splits(nights, protocol, _N_FOLDS, 0)
     return [(nights, protocol) for protocol, nights in tables.items()]
