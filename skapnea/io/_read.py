@@ -20,7 +20,7 @@ from skapnea.io._gzip import plain_name, unpacked
 from skapnea.io._limits import check_channel, listing, option
 from skapnea.io._limits import check_file as check_file
 from skapnea.io._options import Options
-from skapnea.io._roles import ROLES, assign_roles, presumed_role
+from skapnea.io._roles import ROLES, assign_live_roles, presumed_role
 from skapnea.io._unchanged import Unchanged, Versions, versions_of
 from skapnea.io.edf._recording import read_edf
 
@@ -171,7 +171,7 @@ def read_with(path: PathLike, options: Options) -> Reading:
     with named_errors(named):
         before = versions_of([named])
         found = open_file(named, options)
-        versions = versions_of(found.files) | before
+        versions = versions_of(found.files, before)
         signals = _signals(named, found, options, versions) if found.channels else {}
     notes, cautions = tuple(found.notes), tuple(found.warnings)
     recording = Recording(
@@ -205,7 +205,7 @@ def _signals(
 ) -> dict[str, Signal]:
     """Name each channel by its role, or else by its label."""
     labels = [channel.label for channel in found.channels]
-    roles = assign_roles(path, labels, options.channels) if found.roles is None else found.roles
+    roles = assign_live_roles(path, found, options.channels) if found.roles is None else found.roles
     main = found.channels[roles.get("ecg", next(iter(roles.values()), 0))]
     if options.fs and options.fs != main.fs:
         _change_rate(path, found, main, float(options.fs))

@@ -5,37 +5,51 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from skapnea.io._contents import Contents
+from skapnea.io._idle import live_channel
 from skapnea.io._limits import listing, option, refusal
 
 _LEAD = r"(i{1,3}|av[rlf]|v[1-9]?r?|ml ?i{1,3}|mcl[1-6]?|c[msc] 5|d ?i{1,3})"
+_ABDOMEN = r"(\b(abd(m|mn|dc)?|abdo\w*|ad+ome|vab|belly|bauch|buik)\b|腹)"
+_CHEST = r"(\b(tho|thx|thrx|thor\w*|chest(dc)?|rib ?cage|rc|vth|brust\w*|borst|tora[xc]\w*)\b|胸)"
+_RAW_BELT = r"\b(indu[ck]tan\w*|raw|rohdaten|fast|schnell)\b"
+_MACHINE_FLOW = r"\b(c|x|cpap|pap|rip|prisma) ?flow\b|\b(flow|fluss|flux|debit) (c?pap|ppc)\b"
 
 # For each role, patterns over a label's words, from the best kind of channel to the worst. The
 # first role that matches wins, so "Thorax plethysmography" is a belt and "Chest ECG" is not.
 _PATTERNS = {
     "ecg": [
         r"\b(e[ck]g|lead|ml) ?ii\b|^ii( [mu]v)?$",
-        r"\b(e[ck]g(l|r|ll|la|ra|i{1,3}|raw|[mu]v)?|electrocardiogram|elektrokardiogramm)\b",
+        r"\b((e[ck]g(l|r|ll|la|ra)?){1,2}|e[ck]g(i{1,3}|raw|[mu]v)|"
+        r"ele[ck]tro[ck]ardiogram\w*|экг)\b|心电",
         rf"^(lead )?{_LEAD}( [mu]v)?$|^lead \d+$",
     ],
     "spo2": [
-        r"\b(s[ap]? ?o 2|s[ap] 02|osat|o 2 sat\w*|oxygen level|blood oxygen|saturation|"
-        r"sauerstoff\w*)\b|^(oxygen|sat|oximetry)$"
+        r"\b(s[ap]? ?o 2|s[ap] 02|osat|o 2 sat\w*|ox[iy]? ?sat|oxygen level|blood oxygen|"
+        r"satura[tcz]\w*|sattigung|sauerstoff\w*)\b|^(oxygen|sat|oximetry)$|血氧"
     ],
     "radar": [r"\b(radar|uwb|fmcw)\b", r"^(unwrapped )?(phase|displacement)( (rad|mm|m))?$"],
-    "abdomen": [r"\b(abd|abdm|abdo\w*|belly|bauch)\b|^resp a$"],
+    "abdomen": [
+        rf"^(?!.*{_RAW_BELT}).*{_ABDOMEN}|^resp a$",
+        _ABDOMEN,
+    ],
     "chest": [
-        r"\b(tho|thx|thor\w*|chest|rib ?cage|rc|brust\w*|torax)\b|^resp c$",
+        rf"^(?!.*{_RAW_BELT}).*{_CHEST}|^resp c$",
+        _CHEST,
         r"^(resp|respiration|respiratory|rsp|breathing|effort|atmung)"
         r"( (\d|sum|signal|effort|belt|imp\w*|[mu]?v|pm|ohm|l))*$",
     ],
-    "ppg": [r"\b(pleth\w*|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
+    "ppg": [r"\b(pleth\w*|plth|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
     "airflow": [
-        r"^(?!.*\b(c|x|cpap|pap|rip) flow)(.* )?((air|nasal|oral|resp|[npt])?flow|flux|flujo|"
-        r"(atem)?fluss)\b",
-        r"\b(therm(istor|istance|ocouple|o)?|cann?ul[ae]|nasal|oro ?nasal|naf|ptaf|nas ?pres\w*|"
-        r"new ?air|n ?press\w*)\b|^resp n$",
+        # The Sleep Heart Health Study's second thermistor, beside which AIRFLOW is often idle.
+        r"\bnew ?(air\w*|a ?f)\b",
+        rf"^(?!.*({_MACHINE_FLOW}))(.* )?((air|nas\w*|or[ao]\w*|resp|therm\w*|can\w*|press?\w*|"
+        r"[npt])?flow|flux|flujo|fluxo|flusso|(atem|luft)?fluss|debit)\b|气流",
+        r"\b(\w*therm(ist\w*|ocouple|o)?|termist\w*|can+ul+[ae]\w*|lunettes?|nasal(or|oral|p)?|"
+        r"nasor|oro ?nasal|naf|ptaf|ncpt|nas(al)? ?pres\w*|nasen(druck|brille)|n ?press\w*)\b|"
+        r"^resp (n|oral|nose|mouth)$|^oral$",
         # Flow from a CPAP machine or derived from belts: in a laboratory's file, often idle.
-        r"\b(c|x|cpap|pap|rip) ?flow\b",
+        _MACHINE_FLOW,
     ],
 }
 ROLES = tuple(_PATTERNS)
@@ -120,11 +134,35 @@ def find_label(path: Path, labels: Sequence[str], role: str, wanted: str) -> int
 def assign_roles(path: Path, labels: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
     """Map roles to channel positions: the user's choices first, then the best label for each."""
     roles = {role: find_label(path, labels, role, label) for role, label in chosen.items()}
-    candidates = [
+    for role, positions in _candidates(labels, roles).items():
+        roles[role] = positions[0]
+    return dict(sorted(roles.items(), key=lambda item: item[1]))
+
+
+def assign_live_roles(path: Path, found: Contents, chosen: Mapping[str, str]) -> dict[str, int]:
+    """Do as `assign_roles`, but pass over an idle input where the role has a live one."""
+    labels = [channel.label for channel in found.channels]
+    roles = assign_roles(path, labels, chosen)
+    for role, positions in _candidates(labels, {role: roles[role] for role in chosen}).items():
+        if positions[1:] and (live := live_channel(role, [found.channels[i] for i in positions])):
+            roles[role] = positions[live]
+            found.notes.append(
+                f"{listing([labels[i] for i in positions[:live]])} shows little or no signal, so "
+                f"{role} is {labels[roles[role]]}; to overrule, give "
+                f"{option('channels', f'{role}=NAME')}."
+            )
+    return dict(sorted(roles.items(), key=lambda item: item[1]))
+
+
+def _candidates(labels: Sequence[str], settled: Mapping[str, int]) -> dict[str, list[int]]:
+    """List the channels whose labels suggest each open role, from the best to the worst."""
+    ranked = sorted(
         (found[1], position, found[0])
         for position, label in enumerate(labels)
-        if position not in roles.values() and (found := role_of(label))
-    ]
-    for _, position, role in sorted(candidates):
-        roles.setdefault(role, position)
-    return dict(sorted(roles.items(), key=lambda item: item[1]))
+        if position not in settled.values() and (found := role_of(label))
+    )
+    candidates: dict[str, list[int]] = {}
+    for _, position, role in ranked:
+        if role not in settled:
+            candidates.setdefault(role, []).append(position)
+    return candidates
