@@ -300,9 +300,8 @@ def _dataset(
             for n in nights
         ]
     recordings = [
-        Recording(r.name, r.signals, r.beats, r.duration, entry.subject, notes=night.notes)
-        for night, entry in zip(nights, entries, strict=True)
-        for r in [night.recording]
+        n.recording._replace(duration=60.0 * len(n.labels), subject=entry.subject, notes=n.notes)
+        for n, entry in zip(nights, entries, strict=True)
     ]
     return Dataset.from_labels(
         name,
