@@ -2,4 +2,8 @@
 
 import lazy_loader
 
+from skapnea.core.plumbing import _watch
+
+_watch.watch()
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,7 +3,25 @@
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from skapnea.core.plumbing import _cache
+
 LOG = []
+
+
+def computed(monkeypatch):
+    """Return a list that gains a step's class whenever it works on a night, past the caches.
+
+    Patching the step's hook to count would switch the caches off.
+    """
+    kinds, work = [], _cache._computed
+
+    def spy(compute):
+        if hasattr(compute, "func"):
+            kinds.append(type(compute.func.__self__))
+        return work(compute)
+
+    monkeypatch.setattr(_cache, "_computed", spy)
+    return kinds
 
 
 class PeopleSpy(ClassifierMixin, BaseEstimator):

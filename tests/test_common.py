@@ -36,6 +36,7 @@ from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import simulate_nights
 from skapnea.detectors._base import NightEstimator
 from tests.estimators import ESTIMATORS
+from tests.spies import computed
 
 pytestmark = pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
 
@@ -69,6 +70,8 @@ def for_arrays(kind):
 
 
 def broken_checks(estimator):
+    if isinstance(estimator, skapnea.CompetitiveNetwork):
+        return {"check_sample_weight_equivalence_on_dense_data": "the rows' order moves the units"}
     if sklearn.__version__.startswith("1.6.") and isinstance(
         estimator, skapnea.ThresholdClassifier
     ):
@@ -171,13 +174,11 @@ def test_no_result_depends_on_a_records_name(fitted, X, data):
 
 @on_steps
 def test_rule_2_a_night_is_measured_once(kind, X, monkeypatch):
-    hook = "_derive" if issubclass(kind, SignalStep) else "_measure"
-    calls, work = [], getattr(kind, hook)
-    monkeypatch.setattr(kind, hook, lambda *arguments: calls.append(1) or work(*arguments))
+    calls = computed(monkeypatch)
     clear_memory()
     for rows in (slice(0, 50), slice(30, 80), slice(None, None, -3)):
         output(instance(kind).fit(X[rows]), X[rows])
-    assert len(calls) == 4
+    assert calls.count(kind) == 4
 
 
 @on_steps

@@ -1,17 +1,30 @@
 """The X of every pipeline: a light index into nights."""
 
 import copy
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core._recording import Recording, html_summary
 from skapnea.core._signal import check_positive
 from skapnea.core._typing import BoolArray, FloatArray, IntArray, StrArray
 from skapnea.core._windows import Windows, count_windows
+
+_NO_COLUMNS = (
+    "Epochs has rows but no columns; select rows with X[rows]. In place of a ColumnTransformer, "
+    "give each step its channel and join them: "
+    "make_union(RhythmFeatures(), WaveletEntropy(channel='airflow'))."
+)
+_NAMED_IN_A_WARNING = 3
+_summary: ContextVar[dict[str, int] | None] = ContextVar("summary", default=None)
+_unreported: ContextVar[frozenset[str]] = ContextVar("unreported", default=frozenset())
 
 
 class Epochs:
@@ -29,12 +42,23 @@ class Epochs:
     step : float, default=None
         Seconds from one row's start to the next; by default `duration`.
 
+    See Also
+    --------
+    Recording : One night.
+    FeatureStep : Turns rows into a table of numbers.
+    WindowSamples : Turns rows into arrays of samples.
+
     Examples
     --------
     >>> from skapnea import Epochs, Recording
     >>> X = Epochs([Recording("night", beats=range(200))])
     >>> X.starts
     array([  0.,  60., 120.])
+
+    A mask or a list of integers selects rows by position, whatever the index of a pandas Series.
+
+    >>> len(X[X.starts >= 60])
+    2
     """
 
     def __init__(
@@ -113,7 +137,7 @@ class Epochs:
     @property
     def shape(self) -> tuple[int]:
         """The number of rows, as a tuple."""
-        return (len(self),)
+        return _Shape((len(self),))
 
     def __len__(self) -> int:
         return len(self._night)
@@ -122,7 +146,8 @@ class Epochs:
         if isinstance(key, tuple):
             key, *rest = key
             if not all(k is Ellipsis or (isinstance(k, slice) and k == slice(None)) for k in rest):
-                raise IndexError("Epochs has rows but no columns; select with X[rows].")
+                raise IndexError(_NO_COLUMNS)
+        key = _positions(key)
         night = np.atleast_1d(self._night[key])
         if night.ndim != 1:
             raise IndexError("Select rows of Epochs with a slice, a mask or a list of integers.")
@@ -165,6 +190,24 @@ class Epochs:
         return html_summary(*self._summary())
 
 
+class _Shape(tuple[int]):
+    """A shape that explains itself to whoever asks for the number of columns."""
+
+    def __getitem__(self, axis: Any) -> Any:
+        if axis == 1:
+            raise IndexError(_NO_COLUMNS)
+        return super().__getitem__(axis)
+
+
+def _positions(key: Any) -> Any:
+    """Turn a pandas object of any dtype into the array that it holds."""
+    if not hasattr(key, "isna"):
+        return key
+    if np.any(key.isna()):
+        raise IndexError("The selection has missing values; fill them, as with .fillna(False).")
+    return np.array(key.to_numpy().tolist()) if len(key) else []
+
+
 class _Row:
     """One row of ``numpy.asarray(epochs)``."""
 
@@ -178,6 +221,8 @@ class _Row:
 
 
 def _checked_recordings(recordings: Recording | Iterable[Recording]) -> tuple[Recording, ...]:
+    if isinstance(getattr(recordings, "X", None), Epochs):
+        raise TypeError("Epochs takes recordings, not a Dataset, whose rows are data.X already.")
     nights = (recordings,) if isinstance(recordings, Recording) else tuple(recordings)
     for night in nights:
         if not isinstance(night, Recording):
@@ -189,3 +234,56 @@ def _checked_recordings(recordings: Recording | Iterable[Recording]) -> tuple[Re
         if count > 1:
             raise ValueError(f"{count} recordings are named {name!r}; give each its own name.")
     return nights
+
+
+def refuse_unsplit(X: object, who: str) -> None:
+    """Raise if an estimator is given a Dataset or recordings where it needs their rows."""
+    if isinstance(getattr(X, "X", None), Epochs):
+        raise TypeError(
+            f"{who} was given a whole {type(X).__name__}; pass its rows and labels, as in "
+            "model.fit(data.X, data.y) and model.predict(data.X)."
+        )
+    if any(isinstance(x, Recording) for x in (X if isinstance(X, list | tuple) else [X])):
+        raise TypeError(f"{who} takes rows; pass Epochs(recordings).")
+
+
+def warn_unmeasured(who: str, X: Epochs, unmeasured: BoolArray, outcome: str = "hold NaN") -> None:
+    """Warn once of all the flagged rows. The warning's ``records`` counts them by recording."""
+    size = len(X.recordings)
+    counts, totals = (np.bincount(n, minlength=size) for n in (X._night[unmeasured], X._night))
+    reported = [i for i, r in enumerate(X.recordings) if r.name not in _unreported.get()]
+    records = {X.recordings[i].name: int(counts[i]) for i in reported if counts[i]}
+    if (summary := _summary.get()) is not None:
+        summary.update({name: max(n, summary.get(name, 0)) for name, n in records.items()})
+    elif records:
+        names = ", ".join(list(records)[:_NAMED_IN_A_WARNING])
+        if len(records) > _NAMED_IN_A_WARNING:
+            names += f" and {len(records) - _NAMED_IN_A_WARNING} more"
+        warning = UnmeasuredWarning(
+            f"{names}: {who} could not measure {sum(records.values()):,} of "
+            f"{totals[reported].sum():,} rows (a gap, a flat signal or too few beats), "
+            f"so they {outcome}."
+        )
+        vars(warning)["records"] = records
+        warnings.warn(warning, stacklevel=3)
+
+
+@contextmanager
+def one_summary() -> Iterator[dict[str, int]]:
+    """Count unmeasured rows in place of warning: for each recording, the most that a step met."""
+    records: dict[str, int] = {}
+    token = _summary.set(records)
+    try:
+        yield records
+    finally:
+        _summary.reset(token)
+
+
+@contextmanager
+def without_gaps_of(names: Iterable[str]) -> Iterator[None]:
+    """Leave these recordings out of warnings and summaries of unmeasured rows."""
+    token = _unreported.set(_unreported.get().union(names))
+    try:
+        yield
+    finally:
+        _unreported.reset(token)

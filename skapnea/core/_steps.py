@@ -1,29 +1,41 @@
 """Base classes of the steps: they validate, cache and warn, then call one private hook."""
 
+import copy
 import math
-import warnings
+import mmap
+import tempfile
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
-import joblib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from skapnea.core._epochs import Epochs
-from skapnea.core._errors import UnmeasuredWarning
+from skapnea.core._epochs import Epochs, refuse_unsplit, warn_unmeasured
 from skapnea.core._recording import Recording
-from skapnea.core._signal import Signal
-from skapnea.core._typing import FloatArray
+from skapnea.core._signal import SampleSource, Signal
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._cache import cached
 from skapnea.core.plumbing._compat import POSITIVE, validate_parameter_constraints
-from skapnea.core.plumbing._digest import combine, source_digest
+from skapnea.core.plumbing._digest import array_digest, combine
+from skapnea.core.plumbing._keys import NoKeyError, code_digest, known_name, value_digest
+from skapnea.core.plumbing._watch import altered_module, one_look
+
+# What scikit-learn notes on a step, and no hook reads.
+_BOOKKEEPING = frozenset({
+    "n_features_in_", "feature_names_in_", "_sklearn_output_config", "_metadata_request",
+    "_parent_callback_ctx",
+})  # fmt: skip
+_CODE_STAMP = "_skapnea_code"
+# A channel that cannot be derived again on demand goes to a temporary file beyond this size.
+_MOST_BYTES_HELD = 128_000_000
 
 
 class _Step(BaseEstimator, ABC):
@@ -49,24 +61,54 @@ class _Step(BaseEstimator, ABC):
         self._check_parameters()
         if isinstance(X, Epochs):
             return X
-        if isinstance(X, Recording) or (
-            isinstance(X, list | tuple) and any(isinstance(x, Recording) for x in X)
-        ):
-            raise TypeError(f"{type(self).__name__} takes rows; pass Epochs(recordings).")
+        refuse_unsplit(X, type(self).__name__)
         array = validate_data(
             self, X, reset=reset, dtype=np.float64, allow_nd=True, ensure_all_finite="allow-nan"
         )
-        return _epochs_from_array(array, getattr(self, "fs", None), self._channels())
+        return self._epochs_from_array(array)
+
+    def _epochs_from_array(self, X: FloatArray) -> Epochs:
+        """Make each row of (rows, samples) or (rows, channels, samples) a short recording."""
+        name, channels, fs = type(self).__name__, self._channels(), getattr(self, "fs", None)
+        if fs is None:
+            raise ValueError(
+                f"{name} needs Epochs, but got an array of shape {X.shape}. A step cannot follow a "
+                "feature step; put them side by side, as in "
+                "make_union(RhythmFeatures(), make_pipeline(RRIntervals(), HRVBandRatio())). "
+                "If the array holds samples, set the step's fs to their rate."
+            )
+        stacked = X[:, None, :] if X.ndim == 2 else X
+        if stacked.ndim != 3 or stacked.shape[1] != len(channels):
+            raise ValueError(
+                f"The array has shape {X.shape}, but the step reads {', '.join(channels)}; "
+                f"pass (rows, {len(channels)}, samples), or change the step's channels."
+            )
+        rows = ({c: Signal(x, fs) for c, x in zip(channels, row, strict=True)} for row in stacked)
+        return Epochs((Recording(f"row {i}", row) for i, row in enumerate(rows)), duration=None)
 
     def _narrowed(self, recording: Recording) -> Recording:
         return recording._only(self._inputs(recording))
 
-    def _digest(self) -> str:
-        return combine(source_digest(type(self)), joblib.hash(self._measuring_parameters()))
+    def _digest(self) -> str | None:
+        """Digest all that the hook depends on besides the night; None if that is not ours alone."""
+        if altered_module() or any(callable(getattr(type(self), a, None)) for a in vars(self)):
+            return None
+        try:
+            state = dict(sorted(self._measuring_parameters().items()))
+            return combine(known_name(type(self)), value_digest(state))
+        except NoKeyError:
+            return None
 
     def _measuring_parameters(self) -> dict[str, Any]:
-        """Return the parameters that the hook's result depends on."""
-        return dict(self.get_params(deep=False))
+        """Return what the hook's result depends on: the parameters, and what ``fit`` learned."""
+        return {name: value for name, value in vars(self).items() if name not in _BOOKKEEPING}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pipeline(memory=...) knows a step by its pickle, which names the class but omits its code.
+        return {**super().__getstate__(), _CODE_STAMP: _code_stamp(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({name: value for name, value in state.items() if name != _CODE_STAMP})
 
     def fit(self, X: Epochs | ArrayLike, y: ArrayLike | None = None) -> Self:
         """Check the parameters and the channels, and learn whatever spans nights.
@@ -100,12 +142,49 @@ class _Step(BaseEstimator, ABC):
         return tags
 
 
+def _code_stamp(step: _Step) -> str:
+    try:
+        return code_digest() if step._digest() else uuid.uuid4().hex
+    except NoKeyError:
+        return uuid.uuid4().hex
+
+
+def _night_key(step_digest: str, recording: Recording) -> str:
+    units = (str(signal.unit) for _, signal in sorted(recording.signals.items()))
+    return combine(step_digest, recording._digest(), *units)
+
+
 class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Base class of steps that add one channel to every recording.
 
     A subclass names the new channel in ``_output``, has a ``rate`` parameter (the new channel's
     sampling rate, in hertz) and implements ``_derive(recording, times)``, which returns the
-    channel's value at each time. That runs when the samples are first needed, once for each night.
+    channel's value at each time. It may implement ``_learn(epochs)``, which ``fit`` calls.
+
+    skapnea's own steps derive a channel when its samples are first needed, once for each night. A
+    step with any other code in it derives its channel during every ``transform``.
+
+    See Also
+    --------
+    FeatureStep : The base class of steps that give a table.
+    RRIntervals : A signal step on heartbeats.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skapnea import Epochs, Recording, SignalStep
+    >>> class HeartRate(SignalStep):
+    ...     _output = "heart_rate"
+    ...
+    ...     def __init__(self, channel="beats", rate=1.0):
+    ...         self.channel = channel
+    ...         self.rate = rate
+    ...
+    ...     def _derive(self, recording, times):
+    ...         return np.interp(times, recording.beats[1:], 60 / np.diff(recording.beats))
+    >>> X = HeartRate().transform(Epochs(Recording("night", beats=range(61))))
+    >>> X.recordings[0].signals["heart_rate"].samples[:3]
+    array([60., 60., 60.])
     """
 
     _output: ClassVar[str]
@@ -135,19 +214,37 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
             The same rows with one more channel; for an array, that channel alone, at `rate`.
         """
         epochs = self._epochs(X, reset=False)
-        # The channel is computed later, when the caller may have changed this step's parameters.
-        frozen, digest = clone(self), self._digest()
-        signals = []
-        for recording in epochs.recordings:
-            length = math.ceil(recording.duration * self.rate - 1e-6)
-            source = _Derived(frozen, digest, self._narrowed(recording), length)
-            signals.append(Signal._lazy(source, self.rate, length, self._unit))
+        nights = [self._narrowed(recording) for recording in epochs.recordings]
+        sources: list[SampleSource]
+        if digest := self._digest():
+            # The channel is computed later, when this step may have been changed or fitted again.
+            frozen = copy.deepcopy(self)
+            sources = [_Derived(frozen, digest, night) for night in nights]
+        else:
+            sources = _hold(map(self._derive_checked, nights), sum(map(self._length, nights)))
+        signals = [
+            Signal._lazy(source, self.rate, self._length(night), self._unit)
+            for night, source in zip(nights, sources, strict=True)
+        ]
         if not isinstance(X, Epochs):
             return np.stack([signal.samples for signal in signals])
         return epochs._with_recordings(
             recording.with_signals({self._output: signal})
             for recording, signal in zip(epochs.recordings, signals, strict=True)
         )
+
+    def _length(self, recording: Recording) -> int:
+        return math.ceil(recording.duration * self.rate - 1e-6)
+
+    def _derive_checked(self, recording: Recording) -> FloatArray:
+        times = np.arange(self._length(recording), dtype=np.float64) / self.rate
+        samples = _with_gaps_as_nan(self._derive(recording, times))
+        if samples.shape != times.shape:
+            raise ValueError(
+                f"{type(self).__name__}._derive gave shape {samples.shape}; "
+                f"return {times.shape}, one value for each time."
+            )
+        return samples
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: Epochs have no table form, and the feature step that follows makes one.
@@ -170,21 +267,55 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
         return np.array([self._output], dtype=object)
 
 
+def _with_gaps_as_nan(values: ArrayLike) -> FloatArray:
+    filled = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    return np.where(np.isfinite(filled), filled, np.nan)
+
+
 @dataclass(frozen=True)
 class _Derived:
-    """The source of a signal step's channel."""
+    """The source of a channel that one of skapnea's steps derives on demand."""
 
     step: SignalStep
     step_digest: str
     recording: Recording
-    length: int
 
     def digest(self) -> str:
-        return combine(self.step_digest, self.recording._digest())
+        # Samples are held under their digest, so those of patched code get one that never recurs.
+        return uuid.uuid4().hex if altered_module() else self._key()
+
+    def _key(self) -> str:
+        return _night_key(self.step_digest, self.recording)
 
     def load(self) -> FloatArray:
-        times = np.arange(self.length, dtype=np.float64) / self.step.rate
-        return cached(self.digest(), partial(self.step._derive, self.recording, times))
+        return cached(self._key(), partial(self.step._derive_checked, self.recording))
+
+
+@dataclass(frozen=True)
+class _Held:
+    """The source of a channel that was derived at once, and is known by its content."""
+
+    samples: FloatArray
+
+    @cached_property
+    def _content(self) -> str:
+        return array_digest(self.samples)
+
+    def digest(self) -> str:
+        return self._content
+
+    def load(self) -> FloatArray:
+        return self.samples
+
+
+def _hold(channels: Iterable[FloatArray], n_samples: int) -> list[SampleSource]:
+    if 8 * n_samples <= _MOST_BYTES_HELD:
+        return [_Held(samples) for samples in channels]
+    with tempfile.TemporaryFile() as file:
+        ends = np.cumsum([file.write(samples.data) // 8 for samples in channels])
+        file.flush()
+        stored = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    return [_Held(samples) for samples in np.split(stored, ends[:-1])]
 
 
 class FeatureStep(TransformerMixin, _Step):
@@ -192,8 +323,33 @@ class FeatureStep(TransformerMixin, _Step):
 
     A subclass has a ``channel`` parameter and implements ``_feature_names()`` and
     ``_measure(recording, windows)``, which returns one row of features for each of the night's
-    :class:`Windows`. The base class measures each night once, whole, and picks the rows asked for,
-    so a row's result cannot depend on the rows that came with it.
+    :class:`Windows`. It may implement ``_learn(epochs)``, which ``fit`` calls. The base class
+    measures each night whole and picks the rows asked for, so a row's result cannot depend on the
+    rows that came with it.
+
+    skapnea's own steps measure a night once. A step with any other code in it measures anew in
+    every ``transform``, so that neither an edit nor another fit can meet an old result.
+
+    See Also
+    --------
+    SignalStep : The base class of steps that add a channel.
+    Windows : What ``_measure`` receives.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skapnea import Epochs, FeatureStep, Recording
+    >>> class BeatCount(FeatureStep):
+    ...     channel = "beats"
+    ...
+    ...     def _feature_names(self):
+    ...         return ["count"]
+    ...
+    ...     def _measure(self, recording, windows):
+    ...         first, stop = np.searchsorted(recording.beats, [windows.starts, windows.ends])
+    ...         return (stop - first)[:, None]
+    >>> BeatCount().transform(Epochs(Recording("night", beats=range(61))))
+    array([[60.]])
     """
 
     @abstractmethod
@@ -215,52 +371,49 @@ class FeatureStep(TransformerMixin, _Step):
         Returns
         -------
         ndarray of shape (n_rows, n_features)
-            NaN where a row could not be measured, with one warning for each such recording.
+            NaN where a row could not be measured, with one warning for all such rows.
         """
         epochs = self._epochs(X, reset=False)
         features = self._features(epochs)
-        self._warn_of_gaps(epochs, features)
+        warn_unmeasured(type(self).__name__, epochs, self._unmeasured(features))
         return features
 
+    @one_look()
     def _features(self, epochs: Epochs) -> FloatArray:
         """Return what `_measure` gives for each row. A step that learns extends this."""
-        nights = [(self._narrowed(r), rows, windows) for r, rows, windows in epochs._by_night()]
-        if not nights:
-            raise ValueError(
-                "There are no rows to measure; the recordings may be shorter than one row, "
-                "so give Epochs a smaller duration."
-            )
-        digest = combine(self._digest(), str(epochs.duration), str(epochs.step))
-        features = None
-        # Workers that share a disk cache each go round in another order, and so divide the nights.
-        for index in np.random.default_rng().permutation(len(nights)):
-            recording, rows, windows = nights[index]
+        nights, features = self._nights(epochs), None
+        if digest := self._digest():
+            digest = combine(digest, str(epochs.duration), str(epochs.step))
+            # Workers that share a disk cache each take another order, and so divide the nights.
+            nights = [nights[i] for i in np.random.default_rng().permutation(len(nights))]
+        for recording, rows, windows in nights:
             measure = partial(self._measure_checked, recording, epochs._grid(recording))
-            night = cached(combine(digest, recording._digest()), measure)
+            night = cached(digest and _night_key(digest, recording), measure)
             if features is None:
                 features = np.empty((len(epochs), night.shape[1]))
             features[rows] = night[windows]
         return np.asarray(features)
 
+    def _nights(self, epochs: Epochs) -> list[tuple[Recording, IntArray, IntArray]]:
+        """List what the step reads of each night, with its rows' positions here and on its grid."""
+        if not len(epochs):
+            raise ValueError(
+                "There are no rows to measure; the recordings may be shorter than one row, "
+                "so give Epochs a smaller duration."
+            )
+        return [(self._narrowed(r), rows, windows) for r, rows, windows in epochs._by_night()]
+
     def _measure_checked(self, recording: Recording, windows: Windows) -> FloatArray:
-        night = np.asarray(self._measure(recording, windows), dtype=np.float64)
+        night = _with_gaps_as_nan(self._measure(recording, windows))
         if night.ndim != 2 or len(night) != len(windows):
             raise ValueError(
                 f"{type(self).__name__}._measure gave shape {night.shape}; "
                 f"return ({len(windows)}, n_features), one row for each window."
             )
-        return np.where(np.isfinite(night), night, np.nan)
+        return night
 
-    def _warn_of_gaps(self, epochs: Epochs, features: FloatArray) -> None:
-        unmeasured = np.asarray(np.isnan(features).any(axis=1))
-        for recording, rows, _ in epochs._by_night():
-            if count := int(unmeasured[rows].sum()):
-                warnings.warn(
-                    f"{recording.name}: {type(self).__name__} could not measure {count} of "
-                    f"{len(rows)} rows (a gap, a flat signal or too few beats), so they hold NaN.",
-                    UnmeasuredWarning,
-                    stacklevel=3,
-                )
+    def _unmeasured(self, features: FloatArray) -> BoolArray:
+        return np.asarray(np.isnan(features).any(axis=1))
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Name the columns of the result.
@@ -277,20 +430,3 @@ class FeatureStep(TransformerMixin, _Step):
         """
         self._check_parameters()
         return np.array(self._feature_names(), dtype=object)
-
-
-def _epochs_from_array(X: FloatArray, fs: float | None, channels: Sequence[str]) -> Epochs:
-    """Make each row of (rows, samples) or (rows, channels, samples) a short recording."""
-    if fs is None:
-        raise ValueError("An array carries no sampling rate; set the step's fs, or pass Epochs.")
-    stacked = X[:, None, :] if X.ndim == 2 else X
-    if stacked.ndim != 3 or stacked.shape[1] != len(channels):
-        raise ValueError(
-            f"The array has shape {X.shape}, but the step reads {', '.join(channels)}; "
-            f"pass (rows, {len(channels)}, samples), or change the step's channels."
-        )
-    recordings = (
-        Recording(f"row {i}", {role: Signal(x, fs) for role, x in zip(channels, row, strict=True)})
-        for i, row in enumerate(stacked)
-    )
-    return Epochs(recordings, duration=None)

@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from skapnea.core._errors import unknown_choice
+from skapnea.core._series import pieces
 from skapnea.core._typing import FloatArray, IntArray
 
 # Keeps 0.1 * 3 and the like from moving an edge by a whole sample or window.
@@ -47,10 +50,24 @@ class Windows:
         Start times, in seconds.
     duration : float
         Length of each window, in seconds.
+
+    See Also
+    --------
+    FeatureStep : The base class of the steps that receive them.
+
+    Examples
+    --------
+    >>> from skapnea import Windows
+    >>> Windows([0.0, 2.0], 2.0).summarise([1.0, 3.0, 5.0, 7.0], fs=1.0, statistics=["mean"])
+    array([[2.],
+           [6.]])
     """
 
     starts: FloatArray
     duration: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "starts", np.asarray(self.starts, dtype=np.float64))
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -76,12 +93,12 @@ class Windows:
     def _length(self, fs: float) -> int:
         return max(1, round(self.duration * fs))
 
-    def cut(self, samples: FloatArray, fs: float) -> FloatArray:
+    def cut(self, samples: ArrayLike, fs: float) -> FloatArray:
         """Cut a series into the windows.
 
         Parameters
         ----------
-        samples : ndarray of shape (n_samples,)
+        samples : array-like of shape (n_samples,)
             A series that starts at time zero.
         fs : float
             Its sampling rate, in hertz.
@@ -91,6 +108,7 @@ class Windows:
         ndarray of shape (n_windows, round(duration * fs))
             NaN where a window reaches outside the series.
         """
+        samples = np.asarray(samples)
         index = self._first_samples(fs)[:, None] + np.arange(self._length(fs))
         if not len(samples):
             return np.full(index.shape, np.nan)
@@ -99,7 +117,7 @@ class Windows:
 
     def summarise(
         self,
-        samples: FloatArray,
+        samples: ArrayLike,
         fs: float,
         statistics: Sequence[str],
         min_coverage: float = 0.5,
@@ -108,7 +126,7 @@ class Windows:
 
         Parameters
         ----------
-        samples : ndarray of shape (n_samples,)
+        samples : array-like of shape (n_samples,)
             A series that starts at time zero.
         fs : float
             Its sampling rate, in hertz.
@@ -122,10 +140,12 @@ class Windows:
         ndarray of shape (n_windows, n_statistics)
             The statistics.
         """
+        for name in statistics:
+            if name not in _STATISTICS:
+                raise unknown_choice("statistic", name, _STATISTICS)
         result = np.full((len(self), len(statistics)), np.nan)
         rows_per_block = max(1, _BLOCK_SAMPLES // self._length(fs))
-        for first in range(0, len(self), rows_per_block):
-            rows = slice(first, first + rows_per_block)
+        for _, rows in pieces(len(self), rows_per_block):
             block = Windows(self.starts[rows], self.duration).cut(samples, fs)
             coverage = np.isfinite(block).mean(axis=1)
             usable = (coverage >= min_coverage) & (coverage > 0)

@@ -2,14 +2,48 @@
 
 import inspect
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
+from sklearn import get_config
+from sklearn.base import clone
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._typing import IntArray
-from skapnea.core.plumbing._digest import array_digest, combine, file_digest, source_digest
+from skapnea.core.plumbing._digest import array_digest, combine
+from skapnea.core.plumbing._keys import NoKeyError, code_digest, value_digest
+
+
+class Key(NamedTuple):
+    """A complete key; or None, and a clause that says why there is none."""
+
+    digest: str | None
+    reason: str = ""
+
+
+def model_key(model: Any) -> Key:
+    """Key all that decides what a model learns from given rows.
+
+    That is its classes and parameters, skapnea's source and the libraries' versions. `model` may be
+    any nest of estimators, scorers, splitters and plain values. There is no key if it holds other
+    code, a fitted part that cloning keeps, or randomness without a seed.
+    """
+    settings = [get_config()[name] for name in ("enable_metadata_routing", "transform_output")]
+    try:
+        unfitted = clone(model, safe=False)
+    except Exception as error:
+        # A parameter may be any object, and copying it may fail in any way.
+        return Key(None, f"it cannot be cloned ({error})")
+    try:
+        return Key(combine(value_digest(unfitted), code_digest(), *settings))
+    except NoKeyError as reason:
+        return Key(None, str(reason))
+
+
+def data_key(X: Epochs, y: IntArray) -> str:
+    """Key all of the labelled rows that a model can see."""
+    units = (str(s.unit) for r in X.recordings for _, s in sorted(r.signals.items()))
+    return combine(rows_digest(X, y), str(X.step), *units)
 
 
 def rows_digest(X: Epochs, y: IntArray) -> str:
@@ -19,30 +53,19 @@ def rows_digest(X: Epochs, y: IntArray) -> str:
     return combine(str(X.duration), *nights, *rows)
 
 
-def model_digest(value: Any, with_source: bool) -> str:
-    """Digest an estimator's classes and parameters, and on request the code behind them."""
+def model_digest(value: Any, with_source: bool = False) -> str:
+    """Digest the names of classes and the parameters, as in the names of version 1 studies.
+
+    It leaves the code out, so it tells what was asked, and never that a result still holds.
+    """
     if isinstance(value, str | int | float | None):
         return combine(type(value).__name__, str(value))
     if isinstance(value, Mapping):
-        return model_digest(sorted(value.items(), key=lambda item: str(item[0])), with_source)
+        return model_digest(sorted(value.items(), key=lambda item: str(item[0])))
     if isinstance(value, list | tuple):
-        return combine("list", *(model_digest(item, with_source) for item in value))
+        return combine("list", *map(model_digest, value))
     if inspect.isfunction(value):
-        source = _function_digest(value) if with_source else ""
-        return combine(value.__qualname__, source)
+        return combine(value.__qualname__, "")
     if hasattr(value, "get_params") and not isinstance(value, type):
-        kind: type = type(value)
-        source = source_digest(kind) if with_source else ""
-        parameters = model_digest(value.get_params(deep=False), with_source)
-        return combine(kind.__name__, source, parameters)
+        return combine(type(value).__name__, "", model_digest(value.get_params(deep=False)))
     return str(joblib.hash(value))
-
-
-def _function_digest(function: Any) -> str:
-    path = Path(function.__code__.co_filename)
-    if function.__closure__ and not function.__module__.startswith(("sklearn", "skapnea")):
-        raise ValueError("a closure's file does not show its values")
-    # Two lambdas in one file differ in their code objects alone.
-    return combine(
-        file_digest(path), function.__code__.co_firstlineno, function.__code__.co_code.hex()
-    )

@@ -11,7 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from skapnea.core._typing import FloatArray, PathLike
+from skapnea.core.plumbing._digest import combine
 from skapnea.core.plumbing._disk_cache import DiskCache
+from skapnea.core.plumbing._keys import NoKeyError, code_digest
+from skapnea.core.plumbing._watch import altered_module
 
 # Settings live in the environment because worker processes inherit it.
 FOLDER_VARIABLE = "SKAPNEA_CACHE"
@@ -70,21 +73,47 @@ def _disk_cache(folder: str, max_bytes: int) -> DiskCache:
     return DiskCache(Path(folder).expanduser(), max_bytes)
 
 
-def cached(key: str, compute: Callable[[], FloatArray]) -> FloatArray:
-    """Return the read-only array stored under `key`, computing and storing it if need be."""
+def cached(key: str | None, compute: Callable[[], FloatArray]) -> FloatArray:
+    """Return the read-only array stored under `key`, computing and storing it if need be.
+
+    `key` covers the data and the parameters, and `compute` runs only skapnea's code, which is keyed
+    here. Nothing is kept without a key, or while that code is patched.
+    """
+    if key is None or altered_module():
+        return _computed(compute)
     value = _results.get(key)
-    if value is not None:
-        return value
-    folder = os.environ.get(FOLDER_VARIABLE)
-    disk = _disk_cache(folder, _megabytes(_DISK_VARIABLE, _DISK_MB)) if folder else None
-    value = disk.get(key) if disk else None
     if value is None:
-        # The copy keeps a view from pinning a larger array, and the caller's array writable.
-        value = np.array(compute(), dtype=np.float64, order="C")
-        if disk:
-            disk.put(key, value)
-    _results.put(key, value)
+        value = _through_disk(key, compute)
+        _results.put(key, value)
     return value
+
+
+def _computed(compute: Callable[[], FloatArray]) -> FloatArray:
+    # The copy keeps a view from pinning a larger array, and the caller's array writable.
+    value = np.array(compute(), dtype=np.float64, order="C")
+    value.flags.writeable = False
+    return value
+
+
+def _through_disk(key: str, compute: Callable[[], FloatArray]) -> FloatArray:
+    folder = os.environ.get(FOLDER_VARIABLE)
+    if not folder or not (lasting := _lasting_key(key)):
+        return _computed(compute)
+    disk = _disk_cache(folder, _megabytes(_DISK_VARIABLE, _DISK_MB))
+    value = disk.get(lasting)
+    if value is None:
+        value = _computed(compute)
+        # Computing may have imported a module that was edited a moment before.
+        if _lasting_key(key):
+            disk.put(lasting, value)
+    return value
+
+
+def _lasting_key(key: str) -> str | None:
+    try:
+        return combine(key, code_digest())
+    except NoKeyError:
+        return None
 
 
 def clear_memory() -> None:

@@ -1,55 +1,45 @@
 """Finished evaluations on disk, so that an interrupted leaderboard goes on where it stopped."""
 
-import functools
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from sklearn.base import BaseEstimator
 
 from skapnea.core._typing import PathLike
-from skapnea.core.plumbing._digest import combine, file_digest
-from skapnea.core.plumbing._files import versions
+from skapnea.core.plumbing._digest import combine
+from skapnea.core.plumbing._keys import NoKeyError, code_digest
 from skapnea.datasets._dataset import Dataset
-from skapnea.evaluation._identity import model_digest, rows_digest
+from skapnea.evaluation._identity import data_key, model_key
 from skapnea.evaluation._result import Evaluation
-
-_PACKAGE = Path(__file__).parents[2]
-_PACKAGES_THAT_SCORE = ("classifiers", "detectors", "sampling", "model_selection", "evaluation")
 
 
 def result_path(
-    folder: PathLike | None, model: BaseEstimator, data: Dataset, protocol: str, seed: int
+    folder: PathLike | None, model: BaseEstimator, data: Dataset, protocol: Any, seed: int | None
 ) -> Path | None:
-    """Name the file for this result, after everything that could change it.
-
-    There is none for a model that could not be recognised again, such as one with a closure.
-    """
-    if folder is None:
+    """Name the file for this result, after everything that could change it, if that is known."""
+    if folder is None or seed is None:
         return None
-    try:
-        identity = model_digest(model, with_source=True)
-    except Exception:
-        # A parameter may be any object, and hashing it may fail in any way.
-        return None
-    about = combine(data.name, data.nights.to_csv(), *data.notes, rows_digest(data.X, data.y))
-    return Path(folder) / f"{combine(identity, about, protocol, seed, _code_digest())}.json"
+    about = {name: value for name, value in vars(data).items() if name not in ("X", "y")}
+    about |= {"nights": data.nights.to_csv(), "events": dict(data.events)}
+    key = model_key([model, protocol, seed, about]).digest
+    return Path(folder) / f"{combine(key, data_key(data.X, data.y))}.json" if key else None
 
 
-@functools.cache
-def _code_digest() -> str:
-    files = (f for name in _PACKAGES_THAT_SCORE for f in sorted((_PACKAGE / name).rglob("*.py")))
-    return combine(*map(file_digest, files), *versions().values())
-
-
-def stored_result(path: Path | None) -> Evaluation | None:
-    """Return what is stored there. A missing or damaged file is simply computed again."""
+def stored_result(path: Path | None, fresh: bool = False) -> Evaluation | None:
+    """Return what is stored there, or with `fresh` discard it. A damaged file counts as none."""
     with suppress(OSError, ValueError):
-        return Evaluation.load(path) if path else None
+        if path and fresh:
+            path.unlink()
+        elif path:
+            return Evaluation.load(path)
     return None
 
 
 def store_result(path: Path | None, result: Evaluation) -> None:
     """Keep a result. A folder that cannot be written costs only the resuming."""
     if path:
-        with suppress(OSError):
+        with suppress(OSError, NoKeyError):
+            # The source may have been edited since the file was named, and workers have run that.
+            code_digest()
             result.save(path)

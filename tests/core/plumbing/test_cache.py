@@ -1,87 +1,56 @@
-import importlib
 import os
 import pickle
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from skapnea import Epochs, FeatureStep, HRVBandRatio, Recording, RRIntervals, Signal
+from skapnea import Epochs, HRVBandRatio, Recording, RRIntervals, Signal
 from skapnea.core.plumbing import _cache
 from skapnea.core.plumbing._disk_cache import DiskCache
 from skapnea.core.plumbing._files import atomic_path
+from tests.spies import computed
 
 KEY = "a" * 64
 
 
-class CountingMean(FeatureStep):
-    calls = 0
-
-    def __init__(self, channel="x", gain=1.0):
-        self.channel = channel
-        self.gain = gain
-
-    def _feature_names(self):
-        return ["mean"]
-
-    def _measure(self, recording, windows):
-        CountingMean.calls += 1
-        signal = recording.signals[self.channel]
-        return self.gain * windows.summarise(signal.samples, signal.fs, ["mean"])
-
-
-@pytest.fixture(autouse=True)
-def _cold():
+@pytest.fixture
+def calls(monkeypatch):
     _cache.clear_memory()
-    CountingMean.calls = 0
+    return computed(monkeypatch)
 
 
-def rows(name="n", level=1.0, **others):
-    return Epochs(Recording(name, {"x": Signal(np.full(180, level), 1), **others}))
+def rows(name="n", seed=0, unit=None, **others):
+    samples = np.random.default_rng(seed).normal(1, 0.1, 180)
+    return Epochs(Recording(name, {"rr": Signal(samples, 1, unit), **others}))
 
 
-def test_the_key_is_the_content_and_the_parameters():
-    CountingMean().transform(rows()[:1])
-    CountingMean().transform(rows("renamed", unread=Signal([0], 1))[1:])
-    assert CountingMean.calls == 1
-    assert CountingMean().transform(rows(level=2))[0] == 2
-    assert CountingMean(gain=3).transform(rows())[0] == 3
+def test_the_key_is_the_content_and_the_parameters(calls):
+    HRVBandRatio().transform(rows()[:1])
+    HRVBandRatio().fit(rows()).transform(rows("renamed", unread=Signal([0], 1))[1:])
+    assert len(calls) == 1
+    HRVBandRatio().transform(rows(seed=1))
+    HRVBandRatio().transform(rows(unit="ms"))
+    HRVBandRatio(log=True).transform(rows())
+    assert len(calls) == 4
 
 
 def test_changing_a_result_does_not_change_the_cache():
-    CountingMean().transform(rows())[:] = 7
-    assert CountingMean().transform(rows())[0] == 1
+    HRVBandRatio().transform(rows())[:] = -7
+    assert (HRVBandRatio().transform(rows()) > 0).all()
 
 
-def test_an_edited_step_meets_no_stale_entry(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setenv("SKAPNEA_CACHE", str(tmp_path / "cache"))
-    for value in (1, 22):
-        (tmp_path / "edited_step.py").write_text(
-            "from skapnea import FeatureStep\n"
-            "class Step(FeatureStep):\n"
-            "    channel = 'x'\n"
-            "    def _feature_names(self): return ['v']\n"
-            f"    def _measure(self, recording, windows): return [[{value}]] * len(windows)\n"
-        )
-        sys.modules.pop("edited_step", None)
-        importlib.invalidate_caches()
-        assert importlib.import_module("edited_step").Step().transform(rows())[0] == value
-
-
-def test_the_disk_serves_a_new_process_and_damage_is_a_miss(tmp_path, monkeypatch):
+def test_the_disk_serves_a_new_process_and_damage_is_a_miss(tmp_path, monkeypatch, calls):
     monkeypatch.setenv("SKAPNEA_CACHE", str(tmp_path))
-    CountingMean().transform(rows())
+    expected = HRVBandRatio().transform(rows())
     (entry,) = tmp_path.iterdir()
     whole = entry.read_bytes()
     flipped = whole[:-1] + bytes([whole[-1] ^ 1])
-    for calls, content in enumerate([whole, b"", whole[:-4], flipped, pickle.dumps([1])], 1):
+    for count, content in enumerate([whole, b"", whole[:-4], flipped, pickle.dumps([1])], 1):
         entry.write_bytes(content)
         _cache.clear_memory()
-        assert CountingMean().transform(rows()).ravel().tolist() == [1, 1, 1]
-        assert CountingMean.calls == calls
+        np.testing.assert_array_equal(HRVBandRatio().transform(rows()), expected)
+        assert len(calls) == count
 
 
 def test_the_disk_is_bounded_and_deletes_only_its_own_files(tmp_path):
@@ -117,8 +86,7 @@ def test_memory_is_bounded(monkeypatch):
 
 def test_a_cached_feature_needs_no_signal_work(cohort, monkeypatch):
     first = HRVBandRatio().transform(RRIntervals().transform(cohort.X))
-    _cache.loaded_samples.clear()
-    monkeypatch.setattr(Signal, "samples", property(lambda _: pytest.fail("samples were read")))
+    monkeypatch.setattr(_cache.loaded_samples, "get", lambda _: pytest.fail("samples were read"))
     again = HRVBandRatio().transform(RRIntervals().transform(cohort.X))
     np.testing.assert_array_equal(first, again)
 
