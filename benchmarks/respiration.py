@@ -37,9 +37,8 @@ def simulated_nights():
     return simulate_nights(12, random_state=1)
 
 
-def left_out_accuracy(model, data):
-    predicted = cross_val_predict(model, data.X, data.y, groups=data.records, cv=LeaveOneGroupOut())
-    return float(np.mean(predicted == data.y))
+def left_out(model, data):
+    return cross_val_predict(model, data.X, data.y, groups=data.records, cv=LeaveOneGroupOut())
 
 
 def with_fault(data, fault):
@@ -146,7 +145,7 @@ def faults():
     def rows():
         for name, fault in FAULTS.items():
             faulty = with_fault(data, fault)
-            yield name, *(f"{left_out_accuracy(make(m), faulty):.1%}" for m in DETECTORS)
+            yield name, *(f"{np.mean(left_out(make(m), faulty) == data.y):.1%}" for m in DETECTORS)
 
     table("Accuracy with faults added, one night left out", ["Fault", *DETECTORS], rows())
     healthy = data.select(data.ahi.index[data.ahi < 5])

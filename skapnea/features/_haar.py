@@ -62,9 +62,9 @@ class HaarEnergyPCA(FeatureStep):
     statistics : sequence of {"mean", "median", "std", "min", "max"}, default=("mean", "std")
         What is reported of each row's seconds.
     wavelet : str or pywt.Wavelet, default="haar"
-        Any discrete wavelet of PyWavelets, which then transforms each window, taken as periodic.
-        Haar's has a faster path that gives the same result. Only an orthogonal wavelet's bands add
-        up to the window's energy.
+        Any discrete wavelet of PyWavelets, which then does the transform. Haar's has a faster path
+        that gives the same result. A longer one parts the bands better and blurs short pauses, and
+        only an orthogonal one keeps the signal's energy.
     fs : float, default=None
         Sampling rate of array input, in hertz.
 

@@ -12,7 +12,7 @@ from skapnea.features._amplitude import BreathingAmplitude
 from skapnea.features._entropy import WaveletEntropy
 from skapnea.pipelines._hossen import INTERVAL_SPACE
 from skapnea.pipelines._recipe import Recipe, SearchSpace, under
-from skapnea.pipelines._schatz import EVENT_SPACE, WAVELETS
+from skapnea.pipelines._schatz import EVENT_SPACE
 from skapnea.pipelines._svm import SVM_SPACE, svm_pipeline
 from skapnea.preprocessing._rr import RRIntervals
 from skapnea.sampling._rebalance import METHODS, Pipeline, Rebalancer
@@ -21,6 +21,7 @@ from skapnea.sampling._rebalance import METHODS, Pipeline, Rebalancer
 _AIRFLOW_FIRST = ("airflow", "radar", "chest", "abdomen", "breathing")
 _RADAR_FIRST = ("radar", "airflow", "chest", "abdomen", "breathing")
 
+WAVELETS = CategoricalDistribution(["db1", "db2", "db4"])
 _ENTROPY_SPACE: SearchSpace = {
     "window": CategoricalDistribution([6.4, 9.6, 12.8]),
     "wavelet": WAVELETS,

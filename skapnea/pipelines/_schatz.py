@@ -18,14 +18,10 @@ EVENT_SPACE: SearchSpace = {
     "padding": IntDistribution(0, 2),
     "min_overlap": IntDistribution(1, 20),
 }
-# Short filters only: a window of breathing holds two periods of its lowest band.
-WAVELETS = CategoricalDistribution(["db1", "db2", "db4", "sym4", "coif1"])
-_HAAR_WAVELETS = CategoricalDistribution(["haar", *WAVELETS.choices[1:]])
 _SENSORS = ("airflow", "abdomen")
 _NETWORK_SPACE: SearchSpace = {
     "features__window": CategoricalDistribution([6.4, 9.6, 12.8]),
     "features__bands": CategoricalDistribution(["packet", "octave"]),
-    "features__wavelet": _HAAR_WAVELETS,
     "features__n_sources": IntDistribution(1, 2),
     "features__n_components": IntDistribution(1, 5),
     "features__reference": IntDistribution(60, 300, step=60),
@@ -34,6 +30,9 @@ _NETWORK_SPACE: SearchSpace = {
     "classifier__learning_rate": FloatDistribution(0.01, 0.3, log=True),
     "threshold": FloatDistribution(-0.5, 0.5),
     **EVENT_SPACE,
+    # Short filters only. Longer ones part the bands so well that, on simulated nights, two units
+    # divided people by their breathing rate instead of pauses from breaths.
+    "features__wavelet": CategoricalDistribution(["haar", "bior1.3", "db2", "coif1"]),
 }
 
 
@@ -100,7 +99,7 @@ RECIPES = [
         {
             **INTERVAL_SPACE,
             "haar__window": IntDistribution(64, 320, step=64),
-            "haar__wavelet": _HAAR_WAVELETS,
+            "haar__wavelet": CategoricalDistribution(["haar", "db2", "db4", "sym4"]),
             "haar__reference": CategoricalDistribution([120.0, 600.0, 1800.0]),
             "haar__n_components": IntDistribution(3, 7),
             **SVM_SPACE,

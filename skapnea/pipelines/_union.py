@@ -29,7 +29,7 @@ RECIPES = [
             "union__sswt__context": CategoricalDistribution([60.0, 120.0, 240.0]),
             "union__haar__window": CategoricalDistribution([64.0, 128.0, 256.0]),
             "union__entropy__window": CategoricalDistribution([32.0, 64.0, 128.0]),
-            "union__entropy__wavelet": _schatz.WAVELETS,
+            "union__entropy__wavelet": _qi.WAVELETS,
             **SVM_SPACE,
         },
         needs=(BEATS,),

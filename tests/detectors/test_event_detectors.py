@@ -30,6 +30,15 @@ def detector(request, data):
     return request.param().fit(data.X)
 
 
+def trivial(data):
+    return max(data.y.mean(), 1 - data.y.mean())
+
+
+def commonest(*nights):
+    counts = np.unique(np.concatenate([events.kind for events in nights]), return_counts=True)[1]
+    return counts.max() / counts.sum()
+
+
 def with_pauses(onsets, seconds=20, duration=3600):
     t = np.arange(10 * duration) / 10
     paused = Events(onsets, seconds).overlap(t, 0.1) > 0
@@ -41,8 +50,8 @@ def test_simulated_events_are_found_and_typed_without_labels(detector, data):
     scores = event_scores(list(data.events.values()), map(detector.events, data.X.recordings))
     assert scores["f1"] > 0.9
     assert scores["onset_error"] < 3
-    assert scores["kind_accuracy"] > 0.9
-    assert detector.score(data.X, data.y) > 0.95
+    assert scores["kind_accuracy"] > 0.9 > commonest(*data.events.values()) + 0.2
+    assert detector.score(data.X, data.y) > 0.95 > trivial(data) + 0.3
 
 
 def test_minutes_are_the_events_rolled_up(detector, data):
@@ -103,13 +112,28 @@ def test_training_on_healthy_nights_does_not_invent_apnea(data):
     healthy = data.select("sim02")
     with pytest.warns(SkapneaWarning, match="min_drop alone"):
         detector = WindowDetector().fit(healthy.X, healthy.y)
-    assert detector.score(data.X, data.y) > 0.95
+    assert detector.score(data.X, data.y) > 0.95 > trivial(data) + 0.3
     assert WindowDetector(min_drop=None).fit(healthy.X).score(data.X, data.y) < 0.8
 
 
 @pytest.mark.parametrize("classifier", [LogisticRegression(), CompetitiveNetwork(3)])
 def test_other_classifiers_fit_inside(data, classifier):
-    assert WindowDetector(classifier=classifier).fit(data.X, data.y).score(data.X, data.y) > 0.85
+    detector = WindowDetector(classifier=classifier).fit(data.X, data.y)
+    assert detector.score(data.X, data.y) > 0.85 > trivial(data) + 0.2
+
+
+def test_a_weight_of_zero_leaves_a_row_out_and_others_pull_the_units(data):
+    weights = np.arange(len(data.y)) < 60
+    weighed = WindowDetector().fit(data.X, data.y, sample_weight=weights).classifier_
+    alone = WindowDetector().fit(data.X[:60], data.y[:60]).classifier_
+    np.testing.assert_allclose(weighed.weights_, alone.weights_)
+    biases = [
+        WindowDetector(classifier=LogisticRegression(), min_drop=None)
+        .fit(data.X, data.y, sample_weight=1 + extra * data.y)
+        .classifier_.intercept_[0]
+        for extra in (0, 9)
+    ]
+    assert biases[1] - biases[0] == pytest.approx(np.log(10), abs=0.5)
 
 
 def test_flat_training_nights_are_refused():
@@ -119,6 +143,6 @@ def test_flat_training_nights_are_refused():
 
 def test_true_events_are_typed_from_whatever_channels_there_are(data):
     night, truth = data.X.recordings[0], data.events["sim01"]
-    assert np.mean(type_events(night, truth).kind == truth.kind) > 0.9
+    assert np.mean(type_events(night, truth).kind == truth.kind) > 0.9 > commonest(truth) + 0.2
     assert set(type_events(night._only(["airflow"]), truth).kind) == {"apnea", "hypopnea"}
     assert set(type_events(night._only(["spo2"]), truth).kind) == {"apnea"}

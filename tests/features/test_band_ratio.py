@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import periodogram
 
-from skapnea import Epochs, HRVBandRatio, MissingChannelError, Recording, Signal, pipelines
+from skapnea import Epochs, HRVBandRatio, MissingChannelError, Recording, Signal
 from skapnea.dsp.transforms._hrv_bands import soft_decision_shares
+from skapnea.evaluation import evaluate
 
 SECONDS = np.arange(2048)
 
@@ -52,9 +53,6 @@ def test_a_missing_rr_channel_names_the_step_that_makes_it(cohort):
 @pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
 @pytest.mark.parametrize("name", ["hossen-fft", "hossen-wavelet"])
 def test_whole_nights_pass_the_challenges_screen(apnea_ecg, name):
-    def nights(subset):
-        data = apnea_ecg.subset(subset)
-        data = data.select(data.classes.index[data.classes != "B"])
-        return Epochs(data.X.recordings, None), (data.classes == "A").to_numpy()
-
-    assert 30 * pipelines.make(name).fit(*nights("learning")).score(*nights("test")) >= 22
+    result = evaluate(name, apnea_ecg, "official", unit="night")
+    always_apnea = (apnea_ecg.subset("test").classes == "A").sum()
+    assert result["screen_correct"] >= always_apnea + 3 == 23

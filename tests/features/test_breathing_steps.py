@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import pywt
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import roc_auc_score
@@ -81,6 +82,25 @@ def test_the_first_column_moves_the_documented_way_in_apnea(data, step, sign):
     assert sign * (first[apnea].mean() - first[~apnea].mean()) > 0.5 * first.std()
 
 
+@pytest.mark.parametrize("step", [HaarEnergyPCA, WaveletEntropy])
+def test_every_family_of_pywavelets_runs_and_its_haar_equals_ours(step):
+    X = night(10, seconds=60)
+    ours = step().fit(night(10)).transform(X)
+    theirs = step(wavelet=pywt.Wavelet("haar")).fit(night(10)).transform(X)
+    np.testing.assert_allclose(theirs, ours, atol=1e-9)
+    for wavelet in ("bior3.5", "rbio2.2", "coif17", "db38", "sym5", "dmey"):
+        assert np.isfinite(step(wavelet=wavelet).fit_transform(X)).all()
+
+
+@pytest.mark.parametrize("step", [WaveletEntropy, BreathingAmplitude])
+def test_of_several_channels_the_first_that_a_night_has_is_read(step):
+    X = night(10)
+    chosen = step(("radar", "abdomen", "airflow")).fit_transform(X)
+    np.testing.assert_array_equal(chosen, step("abdomen").fit_transform(X))
+    with pytest.raises(MissingChannelError, match="no 'radar' channel"):
+        step(("radar", "chest")).fit(X)
+
+
 def test_the_filter_adds_the_signal_that_the_entropy_analyses(data):
     filtered = BreathingFilter(baseline=4.0).fit_transform(data.X)
     apart = WaveletEntropy("breathing", low_pass=None, baseline=None).fit_transform(filtered)
@@ -102,6 +122,10 @@ def test_the_filter_gives_nan_after_a_channel_ends():
     [
         (WaveletEntropy(level=9), "at least 51.2 s"),
         (WaveletEntropy(wavelet="harr"), "did you mean 'haar'"),
+        (HaarEnergyPCA(wavelet="db99"), "Unknown wavelet"),
+        (HaarEnergyPCA(wavelet="cmor1.5-1.0"), "is continuous"),
+        (WaveletEntropy(wavelet="gaus1"), "is continuous"),
+        (WaveletEntropy(channel=()), "name at least one"),
         (WaveletEntropy(statistics=["maen"]), "did you mean 'mean'"),
         (BreathingAmplitude(statistics=()), "name at least one"),
         (HaarEnergyPCA(bands="octave", n_bands=8), "only 7 octave bands"),
@@ -116,4 +140,5 @@ def test_bad_parameters_are_explained(data, step, message):
 def test_amplitude_finds_real_radar_breath_holds(real_data):
     seconds, held, distance, _ = radar.load(real_data("radar"))
     score = radar.hold_score("`BreathingAmplitude()`", seconds)
-    assert roc_auc_score(held[distance >= 3], score[distance >= 3]) > 0.9
+    # Any constant answer has an AUC of 0.5.
+    assert roc_auc_score(held[distance >= 3], score[distance >= 3]) > 0.5 + 0.4

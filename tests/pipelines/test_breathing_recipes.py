@@ -2,12 +2,14 @@ import numpy as np
 import optuna
 import pytest
 from scipy.signal import resample
+from sklearn.metrics import balanced_accuracy_score, cohen_kappa_score
 
-from benchmarks.respiration import FAULTS, left_out_accuracy, make, with_fault
+from benchmarks.respiration import FAULTS, left_out, make, with_fault
 from skapnea import Signal, pipelines
 from skapnea.datasets import load_apnea_ecg_respiration, simulate_nights
 
 FLOORS = {"schatz-haar": 0.942, "qi-entropy": 0.90, "qi-amplitude": 0.942}
+FLOORS |= {"schatz-log": 0.95, "qi-spread": 0.94}
 # Real sensors have gaps.
 pytestmark = pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
 
@@ -18,27 +20,41 @@ def nights(real_data):
     return load_apnea_ecg_respiration(home, download_if_missing=False)
 
 
+def assert_accurate(name, nights):
+    predicted = left_out(make(name), nights)
+    right = predicted == nights.y
+    assert right.mean() >= FLOORS[name] > max(nights.y.mean(), 1 - nights.y.mean()) + 0.35
+    # Three nights are nearly all apnea and three have hardly any, so one answer for each night
+    # would score 94.2%. What it cannot do is find the normal minutes of the ill.
+    ill = np.isin(nights.records, nights.ahi.index[nights.ahi >= 5])
+    assert balanced_accuracy_score(nights.y[ill], predicted[ill]) >= 0.5 + 0.2
+
+
 @pytest.mark.parametrize("name", [*FLOORS, "haar-rr", "entropy-rr"])
 def test_points_of_the_search_space_fit_and_rank(name):
     data = simulate_nights(2, 1800, ahi=[40, 5])
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     for _ in range(4):
         model = make(name, **study.ask(pipelines.search_space(name)).params).fit(data.X, data.y)
-        scores = model.decision_function(data.X)
+        scores = (
+            model.predict_proba(data.X)[:, 1]
+            if name == "qi-spread"
+            else model.decision_function(data.X)
+        )
         assert np.isfinite(scores).all()
         assert scores[data.y == 1].mean() > scores[data.y == 0].mean()
 
 
 @pytest.mark.parametrize("name", FLOORS)
 def test_accuracy_on_real_nights(nights, name):
-    assert left_out_accuracy(make(name), nights) >= FLOORS[name]
+    assert_accurate(name, nights)
 
 
 @pytest.mark.parametrize("fault", [name for name in FAULTS if "another unit" not in name])
 def test_faults_keep_the_targets(nights, fault):
     faulty = with_fault(nights, FAULTS[fault])
     for name in ("schatz-haar", "qi-entropy"):
-        assert left_out_accuracy(make(name), faulty) >= FLOORS[name]
+        assert_accurate(name, faulty)
 
 
 @pytest.mark.parametrize("name", ["schatz-haar", "qi-entropy"])
@@ -47,4 +63,7 @@ def test_a_real_night_gets_the_same_calls_at_100_hz(nights, name):
     fast = with_fault(
         night, lambda _, s: Signal(resample(np.nan_to_num(s.samples), 100 * len(s)), 100)
     )
-    assert np.mean(model.predict(fast.X) == model.predict(night.X)) > 0.97
+    calls = model.predict(fast.X), model.predict(night.X)
+    assert np.mean(calls[0] == calls[1]) > 0.97
+    # A constant answer would agree with itself too, but has no kappa.
+    assert cohen_kappa_score(*calls) > 0.85

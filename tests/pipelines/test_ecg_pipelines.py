@@ -10,6 +10,8 @@ from skapnea.datasets import fetch_apnea_ecg, simulate_nights
 from tests.physionet_layout import write_apnea_ecg
 
 ON_THE_WAVEFORM = ["jarchi-sswt", "kora-scht"]
+# The AUC of any constant answer.
+CHANCE = 0.5
 WITHOUT_ECG = ["b04", "c01", "c02", "c04", "c09", "c10"]
 
 
@@ -36,7 +38,7 @@ def test_a_point_of_the_search_space_fits_and_predicts(name, short_nights):
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     model = pipelines.make(name).set_params(**study.ask(pipelines.search_space(name)).params)
     scores = model.fit(short_nights.X, short_nights.y).decision_function(short_nights.X)
-    assert roc_auc_score(short_nights.y, scores) > 0.6
+    assert roc_auc_score(short_nights.y, scores) > CHANCE + 0.1
 
 
 def test_kora_tunes_c_and_gamma_in_its_fit(short_nights):
@@ -61,7 +63,7 @@ def test_full_nights_in_physionets_layout(tmp_path):
     assert len(test.y) == 480
     for name in ON_THE_WAVEFORM:
         model = pipelines.make(name).fit(learning.X, learning.y)
-        assert roc_auc_score(test.y, model.decision_function(test.X)) > 0.6, name
+        assert roc_auc_score(test.y, model.decision_function(test.X)) > CHANCE + 0.1, name
 
 
 def test_every_minute_of_the_real_excerpts_is_measured(fitted, real_data):

@@ -32,18 +32,16 @@ def scale_energy(
     windows = frames(values, rate, seconds, length)
     if remove_mean:
         windows -= windows.mean(axis=1, keepdims=True)
-    return octave_energy(windows, level, wavelet)
+    return np.column_stack([np.square(x).sum(axis=1) for x in octaves(windows, level, wavelet)])
 
 
-def octave_energy(windows: FloatArray, level: int, wavelet: str | pywt.Wavelet) -> FloatArray:
-    """Return the energy of each row's approximation, then of its details from coarse to fine."""
+def octaves(windows: FloatArray, level: int, wavelet: str | pywt.Wavelet) -> list[FloatArray]:
+    """Return each row's approximation, then its details from coarse to fine."""
     # pywt.wavedec does the same, but warns whenever a filter is longer than the coarsest scale.
-    smooth, energy = windows, np.empty((len(windows), level + 1))
-    for column in range(level, 0, -1):
-        smooth, detail = pywt.dwt(smooth, wavelet, "periodization")
-        energy[:, column] = np.square(detail).sum(axis=1)
-    energy[:, 0] = np.square(smooth).sum(axis=1)
-    return energy
+    parts = [windows]
+    for _ in range(level):
+        parts[:1] = pywt.dwt(parts[0], wavelet, "periodization")
+    return parts
 
 
 @compiled

@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pywt
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import hadamard
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp.breathing._amplitude import moving_deviation, relative, surrounding_level
-from skapnea.dsp.breathing._band import Trace, blocks, filter_breathing, frames
-from skapnea.dsp.transforms._entropy import octave_energy
+from skapnea.dsp.breathing._band import Trace, blocks, filter_breathing, frames, window_starts
+from skapnea.dsp.transforms._entropy import octaves
 
 # A breath scaled to unit deviation stays within this; a body movement does not.
 _LARGEST_BREATH = 2.0
+# Coarsest coefficients on each side of a window. Filters of up to eight taps need no more, and
+# longer ones have little energy further out.
+_LONGEST_REACH = 3
 
 
 @functools.lru_cache(maxsize=16)
@@ -63,15 +67,34 @@ def haar_band_energy(windows: FloatArray, level: int, bands: str, n_bands: int) 
 
 
 def band_energy(
-    windows: FloatArray, level: int, bands: str, n_bands: int, wavelet: str | pywt.Wavelet
+    values: FloatArray,
+    rate: float,
+    seconds: int,
+    length: int,
+    level: int,
+    bands: str,
+    n_bands: int,
+    wavelet: str | pywt.Wavelet,
 ) -> FloatArray:
-    """Do as `haar_band_energy` for any discrete wavelet, with each window taken as periodic."""
-    if wavelet in ("haar", "db1"):
-        return haar_band_energy(windows, level, bands, n_bands)
+    """Do as `haar_band_energy` for any discrete wavelet, in the window about each second."""
+    if wavelet in ("haar", "db1") or len(values) < length:
+        return haar_band_energy(frames(values, rate, seconds, length), level, bands, n_bands)
+    # Longer filters reach beyond a window. Wrapped round, they would meet a jump whose energy
+    # swamps the upper bands, so each window is transformed with the signal on both sides of it.
+    filters = pywt.Wavelet(wavelet) if isinstance(wavelet, str) else wavelet
+    margin = 2**level * min(filters.dec_len // 2 - 1, _LONGEST_REACH)
+    wide = sliding_window_view(np.pad(values, margin, mode="reflect"), length + 2 * margin)
+    windows = wide[window_starts(len(values), rate, seconds, length)]
     if bands == "octave":
-        return octave_energy(windows, level, wavelet)[:, :n_bands]
-    nodes = pywt.WaveletPacket(windows, wavelet, "periodization", level).get_level(level, "freq")
-    return np.column_stack([np.square(node.data).sum(axis=1) for node in nodes[:n_bands]])
+        parts = octaves(windows, level, filters)
+    else:
+        tree = pywt.WaveletPacket(windows, filters, "periodization", level)
+        parts = [node.data for node in tree.get_level(level, "freq")]
+    energy = np.empty((seconds, n_bands))
+    for band, part in enumerate(parts[:n_bands]):
+        outside = margin * part.shape[1] // windows.shape[1]
+        energy[:, band] = np.square(part[:, outside : part.shape[1] - outside]).sum(axis=1)
+    return energy
 
 
 def principal_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -130,10 +153,11 @@ def relative_band_energy(
         functools.partial(_scaled, trace, window, reference) if reference else _standardiser(trace)
         for trace in traces
     ]
+    reach = window + _LONGEST_REACH * 2**level / rate
     largest = _LARGEST_BREATH if reference else np.inf
 
     def scaled_blocks() -> Iterator[tuple[int, int, slice, FloatArray]]:
-        for start, stop, keep in blocks(seconds, 2 * ((reference or 0) + window + 2)):
+        for start, stop, keep in blocks(seconds, 2 * ((reference or 0) + reach + 2)):
             yield start, stop, keep, np.array([scaled(start, stop) for scaled in scalers])
 
     # The axes need the whole night. A second pass costs less than holding it in memory.
@@ -150,8 +174,9 @@ def relative_band_energy(
     for start, stop, keep, sensors in scaled_blocks():
         energy = np.zeros((stop - start, n_bands))
         for source in _project(sensors, axes):
-            windows = frames(source, rate, stop - start, length)
-            energy += band_energy(windows, level, bands, n_bands, wavelet)
+            energy += band_energy(
+                source, rate, stop - start, length, level, bands, n_bands, wavelet
+            )
         if reference:
             energy = relative(energy, surrounding_level(energy.sum(axis=1), reference)[:, None])
         result[start:stop][keep] = energy[keep]

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from skapnea.dsp.breathing._band import Trace
 from skapnea.dsp.transforms._haar import (
+    band_energy,
     haar_band_energy,
     haar_basis,
     principal_axes,
@@ -35,10 +36,41 @@ def test_octaves_equal_those_of_pywavelets():
     np.testing.assert_allclose(haar_band_energy(WINDOWS, 6, "octave", 5)[0], expected)
 
 
+@given(st.integers(1, 6), st.integers(1, 3), st.sampled_from(["packet", "octave"]))
+def test_the_fast_path_equals_the_one_through_pywavelets(level, blocks, bands):
+    fast, general = (
+        band_energy(WINDOWS.ravel(), 10, 51, blocks * 2**level, level, bands, 2, wavelet)
+        for wavelet in ("haar", pywt.Wavelet("haar"))
+    )
+    np.testing.assert_allclose(fast, general, atol=1e-12)
+
+
+@pytest.mark.parametrize("bands", ["packet", "octave"])
+@pytest.mark.parametrize("wavelet", ["db2", "sym4", "coif1", "bior2.2"])
+def test_a_window_has_the_coefficients_of_the_whole_signal_there(wavelet, bands):
+    signal = WINDOWS.ravel()
+    if bands == "octave":
+        parts = pywt.wavedec(signal, wavelet, "periodization", 3)
+    else:
+        tree = pywt.WaveletPacket(signal, wavelet, "periodization", 3)
+        parts = [node.data for node in tree.get_level(3, "freq")[:4]]
+    # At 16 Hz, the window about second 20 holds the 21st of 32 runs of 16 samples.
+    expected = [np.square(np.split(part, 32)[20]).sum() for part in parts]
+    np.testing.assert_allclose(band_energy(signal, 16, 32, 16, 3, bands, 4, wavelet)[20], expected)
+
+
+def test_without_a_reference_the_nights_mean_energy_is_one():
+    breathing = np.sin(2 * np.pi * 0.3125 * TIMES) * np.where(TIMES < 300, 1, 3)
+    traces = [Trace(breathing, 10), Trace(7 - 50 * breathing, 10), Trace(0 * breathing, 10)]
+    energy = relative_band_energy(traces, reference=None).sum(axis=1)
+    assert [energy[:290].mean(), energy[310:].mean()] == pytest.approx([0.2, 1.8], rel=0.02)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db4"])
 @pytest.mark.parametrize("band", range(5))
-def test_the_papers_bands_are_0_156_hz_wide(band):
+def test_the_papers_bands_are_0_156_hz_wide(band, wavelet):
     trace = Trace(np.sin(2 * np.pi * (band + 0.5) * 0.15625 * TIMES), 10)
-    assert relative_band_energy([trace]).mean(axis=0).argmax() == band
+    assert relative_band_energy([trace], wavelet=wavelet).mean(axis=0).argmax() == band
 
 
 def test_principal_axes_decorrelate():
