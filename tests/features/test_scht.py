@@ -36,7 +36,9 @@ def test_200_points_are_padded_with_zeros_to_256():
     grids = 100 * np.linspace(bounds[:-1], bounds[1:], 200, endpoint=False, axis=1)
     stretched = np.interp(grids, np.arange(len(ecg)), ecg) - ecg[grids[:, :1].astype(int)]
     plain = np.abs(scht(np.pad(stretched, [(0, 0), (0, 56)])))[:, 1:33]
-    fast = beat_magnitudes(ecg, 100, bounds[:-1], bounds[1:], window=0, order=3, length=200, count=32)
+    fast = beat_magnitudes(
+        ecg, 100, bounds[:-1], bounds[1:], window=0, order=3, length=200, count=32
+    )
     np.testing.assert_allclose(fast / fast.max(), plain / plain.max(), atol=1e-4)
     padded = {"n_points": 200, "pad": True}
     np.testing.assert_allclose(features(9 - ECG, **padded), features(ECG, **padded), atol=1e-4)
