@@ -16,6 +16,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -35,6 +36,7 @@ from skapnea import (
 from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import simulate_nights
 from skapnea.detectors._base import NightEstimator
+from skapnea.features._samples import WindowSamples
 from tests.estimators import ESTIMATORS
 from tests.spies import computed
 
@@ -57,6 +59,9 @@ def instance(kind):
         "space": {"logisticregression__C": FloatDistribution(0.1, 1.0)},
         "n_trials": 2,
     }
+    if kind is WindowSamples:
+        # Context reaches outside these short nights; tests/features/test_samples.py covers it.
+        return kind("airflow", context=0.0, standardise=True)
     parameters = inspect.signature(kind).parameters
     return kind(**{name: value for name, value in required.items() if name in parameters})
 
@@ -64,7 +69,7 @@ def instance(kind):
 def for_arrays(kind):
     step = instance(kind)
     if "channels" in step.get_params():
-        step.set_params(channels=step.channels[:1])
+        step.set_params(channels=step._channels()[:1])
     on_heart = getattr(step, "channel", None) == "ecg"
     return step.set_params(fs=100.0 if on_heart else 1.0)
 
@@ -138,6 +143,8 @@ def X(data):
 
 def output(model, X):
     """Return one row of numbers for each row of X, whatever the kind of estimator."""
+    if isinstance(model, WindowSamples):
+        return model.transform(X).reshape(len(X), -1)
     if isinstance(model, FeatureStep):
         return model.transform(X)
     if isinstance(model, SignalStep):
@@ -181,8 +188,11 @@ def test_rule_2_a_night_is_measured_once(kind, X, monkeypatch):
     assert calls.count(kind) == 4
 
 
-@on_steps
-@pytest.mark.parametrize("fill", [np.nan, 0.0], ids=["gap", "flat"])
+@pytest.mark.parametrize(
+    ("kind", "fill"),
+    # A flat line was recorded, and WindowSamples hands samples on as they are.
+    [(k, fill) for k in STEPS for fill in (np.nan, 0.0) if fill or k is not WindowSamples],
+)
 def test_rule_3_what_cannot_be_measured_is_nan(kind, X, fill):
     def spoiled(signal):
         bad = (signal.times >= 360) & (signal.times < 840)
@@ -226,8 +236,8 @@ def test_rule_4_the_sensor_does_not_change_the_answer(kind, X, change, tolerance
     plain, other = (
         output(step, Epochs(Recording("n", s, duration=1200))) for s in (night.signals, signals)
     )
-    if isinstance(step, SignalStep):
-        # A derived channel keeps its source's unit and sign, which the feature steps then ignore.
+    if isinstance(step, SignalStep | WindowSamples):
+        # A channel keeps its source's unit and sign, which the feature steps then ignore.
         plain, other = (
             np.reshape(v - np.nanmean(v), (-1, 1)) / np.nanstd(v) for v in (plain, other)
         )
@@ -264,7 +274,7 @@ def test_pandas_output_changes_no_value(fitted, X, data):
         if isinstance(fitted, SignalStep):
             assert isinstance(clone(fitted).fit_transform(X), Epochs)
     np.testing.assert_allclose(result, output(fitted, X), atol=1e-9)
-    if isinstance(fitted, FeatureStep):
+    if isinstance(fitted, FeatureStep) and not isinstance(fitted, WindowSamples):
         assert isinstance(result, pd.DataFrame)
         assert result.columns.tolist() == fitted.get_feature_names_out().tolist()
         assert result.columns.is_unique
@@ -279,6 +289,8 @@ def test_grid_search_in_two_processes_equals_one(kind, X, data):
     model, features = instance(kind), [HRVBandRatio(), SimpleImputer()]
     if isinstance(model, SignalStep):
         steps = [model, HRVBandRatio(model._output), SimpleImputer(), LogisticRegression()]
+    elif isinstance(model, WindowSamples):
+        steps = [model, FunctionTransformer(np.nanstd, kw_args={"axis": 2}), LogisticRegression()]
     elif isinstance(model, FeatureStep):
         steps = [model, SimpleImputer(), LogisticRegression(solver="newton-cholesky")]
     elif isinstance(model, NightEstimator):

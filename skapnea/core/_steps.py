@@ -1,7 +1,6 @@
 """Base classes of the steps: they validate, cache and warn, then call one private hook."""
 
 import copy
-import math
 import mmap
 import tempfile
 import uuid
@@ -21,7 +20,7 @@ from skapnea.core._epochs import Epochs, refuse_unsplit, warn_unmeasured
 from skapnea.core._recording import Recording
 from skapnea.core._signal import SampleSource, Signal
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
-from skapnea.core._windows import Windows
+from skapnea.core._windows import Windows, count_samples
 from skapnea.core.plumbing._cache import cached
 from skapnea.core.plumbing._compat import POSITIVE, validate_parameter_constraints
 from skapnea.core.plumbing._digest import array_digest, combine
@@ -105,7 +104,11 @@ class _Step(BaseEstimator, ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         # Pipeline(memory=...) knows a step by its pickle, which names the class but omits its code.
-        return {**super().__getstate__(), _CODE_STAMP: _code_stamp(self)}
+        try:
+            stamp = code_digest() if self._digest() else _once()
+        except NoKeyError:
+            stamp = _once()
+        return {**super().__getstate__(), _CODE_STAMP: stamp}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({name: value for name, value in state.items() if name != _CODE_STAMP})
@@ -142,19 +145,36 @@ class _Step(BaseEstimator, ABC):
         return tags
 
 
-def _code_stamp(step: _Step) -> str:
-    try:
-        return code_digest() if step._digest() else uuid.uuid4().hex
-    except NoKeyError:
-        return uuid.uuid4().hex
+def _once() -> str:
+    """Stand in for a digest where there is none, so that no stored result is met."""
+    return uuid.uuid4().hex
 
 
-def _night_key(step_digest: str, recording: Recording) -> str:
+def night_key(step_digest: str | None, recording: Recording) -> str | None:
+    """Key a step's work on what it reads of a night, if the step has a digest."""
     units = (str(signal.unit) for _, signal in sorted(recording.signals.items()))
-    return combine(step_digest, recording._digest(), *units)
+    return step_digest and combine(step_digest, recording._digest(), *units)
 
 
-class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class NoTableMixin:
+    """For steps whose result scikit-learn must not turn into a table."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # Under transform_output="pandas" it would, and it asks every subclass anew whether it may.
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing, since this step's result has no table form.
+
+        Parameters
+        ----------
+        transform : str, default=None
+            Ignored.
+        """
+        return self
+
+
+class SignalStep(NoTableMixin, TransformerMixin, _Step):
     """Base class of steps that add one channel to every recording.
 
     A subclass names the new channel in ``_output``, has a ``rate`` parameter (the new channel's
@@ -191,11 +211,6 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
     _unit: ClassVar[str | None] = None
     rate: float
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        # scikit-learn would turn the Epochs into a table under transform_output="pandas", and asks
-        # every subclass anew whether it may.
-        super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
-
     @abstractmethod
     def _derive(self, recording: Recording, times: FloatArray) -> FloatArray:
         """Return the new channel at `times` (seconds), NaN where it cannot be measured."""
@@ -215,16 +230,17 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
         """
         epochs = self._epochs(X, reset=False)
         nights = [self._narrowed(recording) for recording in epochs.recordings]
+        lengths = [count_samples(night.duration, self.rate) for night in nights]
         sources: list[SampleSource]
         if digest := self._digest():
             # The channel is computed later, when this step may have been changed or fitted again.
             frozen = copy.deepcopy(self)
             sources = [_Derived(frozen, digest, night) for night in nights]
         else:
-            sources = _hold(map(self._derive_checked, nights), sum(map(self._length, nights)))
+            sources = _hold(map(self._derive_checked, nights), sum(lengths))
         signals = [
-            Signal._lazy(source, self.rate, self._length(night), self._unit)
-            for night, source in zip(nights, sources, strict=True)
+            Signal._lazy(source, self.rate, length, self._unit)
+            for source, length in zip(sources, lengths, strict=True)
         ]
         if not isinstance(X, Epochs):
             return np.stack([signal.samples for signal in signals])
@@ -233,11 +249,8 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
             for recording, signal in zip(epochs.recordings, signals, strict=True)
         )
 
-    def _length(self, recording: Recording) -> int:
-        return math.ceil(recording.duration * self.rate - 1e-6)
-
     def _derive_checked(self, recording: Recording) -> FloatArray:
-        times = np.arange(self._length(recording), dtype=np.float64) / self.rate
+        times = np.arange(count_samples(recording.duration, self.rate), dtype=float) / self.rate
         samples = _with_gaps_as_nan(self._derive(recording, times))
         if samples.shape != times.shape:
             raise ValueError(
@@ -245,16 +258,6 @@ class SignalStep(TransformerMixin, _Step, auto_wrap_output_keys=None):  # type: 
                 f"return {times.shape}, one value for each time."
             )
         return samples
-
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Do nothing: Epochs have no table form, and the feature step that follows makes one.
-
-        Parameters
-        ----------
-        transform : str, default=None
-            Ignored.
-        """
-        return self
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Name the channel that the step adds.
@@ -281,14 +284,13 @@ class _Derived:
     recording: Recording
 
     def digest(self) -> str:
-        # Samples are held under their digest, so those of patched code get one that never recurs.
-        return uuid.uuid4().hex if altered_module() else self._key()
-
-    def _key(self) -> str:
-        return _night_key(self.step_digest, self.recording)
+        return night_key(None if altered_module() else self.step_digest, self.recording) or _once()
 
     def load(self) -> FloatArray:
-        return cached(self._key(), partial(self.step._derive_checked, self.recording))
+        return cached(
+            night_key(self.step_digest, self.recording),
+            partial(self.step._derive_checked, self.recording),
+        )
 
 
 @dataclass(frozen=True)
@@ -388,7 +390,7 @@ class FeatureStep(TransformerMixin, _Step):
             nights = [nights[i] for i in np.random.default_rng().permutation(len(nights))]
         for recording, rows, windows in nights:
             measure = partial(self._measure_checked, recording, epochs._grid(recording))
-            night = cached(digest and _night_key(digest, recording), measure)
+            night = cached(night_key(digest, recording), measure)
             if features is None:
                 features = np.empty((len(epochs), night.shape[1]))
             features[rows] = night[windows]

@@ -1,5 +1,6 @@
 """The grid of windows that one recording's rows lie on."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from skapnea.core._typing import FloatArray, IntArray
 
 # Keeps 0.1 * 3 and the like from moving an edge by a whole sample or window.
 _ROUNDING = 1e-6
-_BLOCK_SAMPLES = 1_000_000
+BLOCK_SAMPLES = 1_000_000
 
 
 def _mean(block: FloatArray) -> FloatArray:
@@ -33,6 +34,11 @@ _STATISTICS: dict[str, Callable[[FloatArray], FloatArray]] = {
     "min": lambda block: np.nanmin(block, axis=1),
     "max": lambda block: np.nanmax(block, axis=1),
 }
+
+
+def count_samples(duration: float, rate: float) -> int:
+    """Count the samples at `rate` that lie before `duration` seconds."""
+    return math.ceil(duration * rate - _ROUNDING)
 
 
 def count_windows(length: float, duration: float, step: float) -> int:
@@ -144,7 +150,7 @@ class Windows:
             if name not in _STATISTICS:
                 raise unknown_choice("statistic", name, _STATISTICS)
         result = np.full((len(self), len(statistics)), np.nan)
-        rows_per_block = max(1, _BLOCK_SAMPLES // self._length(fs))
+        rows_per_block = max(1, BLOCK_SAMPLES // self._length(fs))
         for _, rows in pieces(len(self), rows_per_block):
             block = Windows(self.starts[rows], self.duration).cut(samples, fs)
             coverage = np.isfinite(block).mean(axis=1)
