@@ -94,11 +94,11 @@ def value_digest(value: Any, _within: tuple[int, ...] = ()) -> str:
         bound = digest([value.args, value.keywords])
         return combine(_function_name(value.func, value.keywords), bound)
     name = known_name(kind)
+    state = _estimator_state(value) if hasattr(value, "get_params") else None
     if getattr(value, "random_state", 0) is None and _draws_at_random(kind.__name__, vars(value)):
         raise NoKeyError(f"its {kind.__name__} has no random_state")
-    if hasattr(value, "get_params"):
-        _check_estimator(value)
-        return combine(name, digest(dict(sorted(vars(value).items()))))
+    if state is not None:
+        return combine(name, digest(state))
     try:
         # What is enough to rebuild an object is all of it.
         recipe = value.__reduce_ex__(4)
@@ -144,13 +144,17 @@ def _function_name(function: Any, keywords: Mapping[str, Any]) -> str:
     return name
 
 
-def _check_estimator(estimator: Any) -> None:
-    """Raise unless fitting it on the same rows must give the same model."""
-    kind, state = type(estimator), vars(estimator)
+def _estimator_state(estimator: Any) -> dict[str, Any]:
+    """Return all that an unfitted estimator holds."""
+    kind, state = type(estimator), dict(sorted(vars(estimator).items()))
     if kind.__name__ == "FrozenEstimator" or any(name.endswith("_") for name in state):
         raise NoKeyError(f"it holds a {kind.__name__}, which is fitted already")
     if any(_is_foreign(member) for base in kind.__mro__ for member in vars(base).values()):
         raise NoKeyError(f"{kind.__name__} has been patched in this process")
+    if "estimator" not in estimator.get_params(deep=False):
+        # A forest's own template for its trees, which it seeds.
+        state.pop("estimator", None)
+    return state
 
 
 def _draws_at_random(name: str, parameters: Mapping[str, Any]) -> bool:
