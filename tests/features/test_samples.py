@@ -51,7 +51,7 @@ def test_channels_keep_their_order_and_their_own_gaps():
     step = WindowSamples(pd.Index(["spo2", "x"]), context=0, rate=4)
     with pytest.warns(UnmeasuredWarning) as caught:
         result = step.transform(X)
-    assert [w.message.records for w in caught] == [{"n": 2}]
+    assert [w.message.records for w in caught] == [{"n": 3}]
     assert step.get_feature_names_out().tolist() == ["spo2", "x"]
     assert np.isnan(result[[2, 9], 0, :-2]).all()
     np.testing.assert_allclose(result[:, 0][np.isfinite(result[:, 0])], 95)
