@@ -5,8 +5,8 @@ from sklearn.base import BaseEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
+from skapnea.classifiers._svc import SVC
 from skapnea.pipelines._recipe import SearchSpace
 from skapnea.sampling._rebalance import METHODS, Pipeline, Rebalancer
 

@@ -1,0 +1,50 @@
+"""The quicker SVC reaches libsvm's optimum."""
+
+import numpy as np
+import pytest
+from sklearn import svm
+from sklearn.datasets import make_classification
+
+from skapnea.classifiers._svc import SVC
+
+X, y = make_classification(1500, 8, n_informative=5, weights=[0.7], flip_y=0.2, random_state=0)
+WEIGHTS = np.random.default_rng(0).uniform(0.1, 3, 1200)
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows", "weights"),
+    [
+        ({}, X, None),
+        ({"C": 0.01, "gamma": 0.001}, X, None),
+        ({"C": 30, "gamma": 1.0}, X, None),
+        ({"C": 200, "gamma": "auto"}, X + 1e4, None),
+        ({"class_weight": "balanced"}, X, WEIGHTS),
+        ({"gamma": 0.1}, np.where(X > 4, 1e3, X), None),
+        ({}, X.round()[:, :2], None),
+        ({"C": 0.5}, np.zeros_like(X), None),
+    ],
+)
+def test_scores_are_libsvms(settings, rows, weights):
+    labels = np.array(["no", "yes"])[y]
+    ours, peer = (
+        kind(tol=1e-4, **settings).fit(rows[:1200], labels[:1200], weights)
+        for kind in (SVC, svm.SVC)
+    )
+    assert ours.gamma_ is not None
+    expected = peer.decision_function(rows)
+    np.testing.assert_allclose(ours.decision_function(rows), expected, atol=3e-3)
+    clear = np.abs(expected) > 3e-3
+    np.testing.assert_array_equal(ours.predict(rows)[clear], peer.predict(rows)[clear])
+    np.testing.assert_array_equal(ours.n_support_, np.bincount(y[ours.support_]))
+    np.testing.assert_allclose(ours.decision_function(rows[7:8]), ours.decision_function(rows)[7])
+
+
+@pytest.mark.parametrize(
+    ("settings", "labels"), [({"kernel": "linear"}, y), ({}, np.arange(1500) % 3), ({}, y[:100])]
+)
+def test_other_problems_go_to_libsvm(settings, labels):
+    rows = X[: len(labels)]
+    ours = SVC().fit(X, y).set_params(**settings).fit(rows, labels)
+    peer = svm.SVC(**settings).fit(rows, labels)
+    np.testing.assert_array_equal(ours.decision_function(X), peer.decision_function(X))
+    np.testing.assert_array_equal(ours.n_support_, peer.n_support_)
