@@ -1,54 +1,38 @@
 """A folder of the user's own labelled nights."""
 
 import math
-import re
-import unicodedata
 import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from skapnea.core._errors import SkapneaWarning, unknown_choice
+from skapnea.core._errors import SkapneaWarning
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
-from skapnea.core._signal import check_positive
 from skapnea.core._typing import FloatArray, PathLike
 from skapnea.datasets._dataset import Dataset
-from skapnea.io._limits import ReadError, listing, refusal
+from skapnea.datasets._pairs import TEXT, is_hidden, key_of, pair, stem_of
+from skapnea.datasets._table import DATABASES, database_in
+from skapnea.io._gzip import unpacked
+from skapnea.io._limits import ReadError, check_file, listing, refusal
 from skapnea.io._options import Options
-from skapnea.io._read import check_file, named_errors, read_with
-from skapnea.io.edf._header import SUFFIXES as EDF_SUFFIXES
+from skapnea.io._read import Reading, named_errors, read_with
 from skapnea.io.edf._recording import read_edf
 from skapnea.io.scorings._event_kinds import OTHER, event_kind
-from skapnea.io.scorings._event_lists import LABEL_TIMES, Night, breathing_events
-from skapnea.io.scorings._labels import read_scoring
+from skapnea.io.scorings._names import Names, Tally
+from skapnea.io.scorings._night import Night, Rules, breathing_events
+from skapnea.io.scorings._read import read_scoring
 from skapnea.io.scorings._subjects import Entry, read_subjects
-
-_TEXT = (".csv", ".tsv", ".txt")
-_SCORING = re.compile(
-    r"(.+?)(?:[-_. ]+(?:labels?|events?|annotations?|scoring|respevt|nsrr|profusion))+"
-)
-# Of files with one stem, the first of these is the recording; any other type comes after them.
-_PRECEDENCE = (".hea", *EDF_SUFFIXES, ".qrs", ".atr", ".ecg")
-_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
-
-
-@dataclass(frozen=True)
-class _Rules:
-    """How scorings become minute labels."""
-
-    label_times: str | None
-    label_seconds: float
-    min_overlap: float
+from skapnea.io.scorings.layouts._apn import OWN_CALLS
 
 
 @dataclass
 class _Report:
     """What was used, and what is to be said about it."""
 
+    tally: Tally
     used: set[Path] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
@@ -73,6 +57,8 @@ def load_folder(
     min_overlap: float = 0.0,
     label_seconds: float = 60.0,
     label_times: str | None = None,
+    count: Names = (),
+    ignore: Names = (),
     channels: Mapping[str, str] | None = None,
     fs: float | None = None,
     kind: str | None = None,
@@ -84,9 +70,12 @@ def load_folder(
 
     Each night is any file that `skapnea.read` opens, such as ``night1.edf``. Its scoring lies
     beside it as ``night1.apn``, ``night1_labels.csv`` (a label a minute) or ``night1_events.csv``
-    (onset, duration and type; also ``.edf`` or ``.xml``), or is the recording's own EDF+
-    annotations. Apneas and hypopneas both count. Each recording's ``notes`` say how its files
-    were read.
+    (onset, duration and type, or a sleep laboratory's own export), or is the recording's own EDF+
+    annotations. Apneas and hypopneas both count. The dataset's ``notes`` say which event names
+    were counted and which were not, and each recording's say how its files were read.
+
+    A copy of a public database is loaded as that database, unless an option or a table of
+    subjects asks for something else.
 
     Parameters
     ----------
@@ -102,6 +91,11 @@ def load_folder(
     label_times : {"elapsed", "clock"}, default=None
         Whether a scoring's ``01:30:00`` counts from the recording's start or is a time of day;
         by default the one that puts it inside the recording.
+    count : str or iterable of str, default=()
+        Names of events that count as apnea although they would not, such as ``"RERA"``. Letter
+        case does not matter, and ``*`` stands for any text.
+    ignore : str or iterable of str, default=()
+        Names of events that do not count, or a whole kind such as ``"hypopnea"``.
     channels : mapping of str to str, default=None
         The channel to use for a role in every recording, as in `skapnea.read`.
     fs : float, default=None
@@ -124,30 +118,43 @@ def load_folder(
     -----
     SkapneaWarning
         For files that were not used, and for whatever was amiss in those that were.
+
+    See Also
+    --------
+    skapnea.read_events : The events of one scoring, by the same rules.
     """
     folder = Path(path).expanduser().resolve()
     if not folder.is_dir():
         raise FileNotFoundError(f"{folder.name}: there is no such folder.")
-    if label_times not in (None, *LABEL_TIMES):
-        raise unknown_choice("label_times", label_times, LABEL_TIMES)
-    if check_positive("label_seconds", label_seconds, "seconds") > 60 or not 0 <= min_overlap <= 60:
-        raise ValueError("label_seconds and min_overlap are parts of a minute; give up to 60.")
+    if not 0 <= min_overlap <= 60:
+        raise ValueError(f"min_overlap is {min_overlap!r}; give a part of a minute, up to 60 s.")
     options = Options(channels or {}, fs, kind, time_unit, decimal, encoding)
     options.check(folder)
-    rules = _Rules(label_times, label_seconds, min_overlap)
+    rules = Rules(options, label_times, label_seconds)
     with named_errors(folder):
-        files = sorted(file for file in folder.iterdir() if not _is_hidden(file))
+        files = sorted(file for file in folder.iterdir() if not is_hidden(file))
     table = (
         _subjects_file(folder, files) if subjects is None else Path(subjects).expanduser().resolve()
     )
-    report, nights = _Report({table} if table else set()), []
-    for file, scorings in _pair(folder, [f for f in files if f.is_file() and f != table]).items():
-        if night := _score(file, scorings, options, rules, report):
-            nights.append(night)
-    if not nights:
-        layout = "put NAME.apn, NAME_labels.csv or NAME_events.csv beside each recording"
-        raise refusal(folder, f"it has no labelled night; {layout}")
-    if unused := [file.name for file in files if file not in report.used]:
+    report = _Report(Tally.given(count, ignore), {table} if table else set())
+    as_published = rules == Rules() and not (table or min_overlap or count or ignore)
+    if database := database_in(folder):
+        if as_published:
+            return database.load(folder)
+        said = f"It is a copy of {database.key}, read as your own nights; its scores are not the"
+        report.warn(folder, [f"{said} benchmark's."])
+    pairs = pair(folder, [file for file in files if file.is_file() and file != table])
+    scored = (_score(file, pairs[file], rules, min_overlap, report) for file in pairs)
+    if not (nights := [night for night in scored if night]):
+        below = {found: database for database in DATABASES if (found := database.locate(folder))}
+        if len(below) == 1 and as_published:
+            return next(database.load(found) for found, database in below.items())
+        advice = "put NAME.apn, NAME_labels.csv or NAME_events.csv beside each recording"
+        advice += "".join(f", or give the folder {found}" for found in below)
+        raise refusal(folder, f"it has no labelled night; {advice}")
+    report.warn(folder, report.tally.unmatched())
+    used = report.used | {parent for file in report.used for parent in file.parents}
+    if unused := [file.name for file in files if file not in used]:
         report.warn(folder, [f"Not used, being no labelled night: {listing(unused)}."])
     data = _dataset(folder.name, nights, table, options, report)
     for message in report.warnings:
@@ -155,102 +162,76 @@ def load_folder(
     return data
 
 
-def _is_hidden(file: Path) -> bool:
-    return file.name.startswith((".", "~$")) or file.name.lower() in _SYSTEM_FILES
-
-
-def _key(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
-
-
 def _subjects_file(folder: Path, files: list[Path]) -> Path | None:
-    tables = [f for f in files if _key(f.stem) == "subjects" and f.suffix.lower() in _TEXT]
+    tables = [f for f in files if stem_of(f) == "subjects" and f.suffix.lower() in TEXT]
     if len(tables) > 1:
         raise refusal(folder, f"it has {listing([f.name for f in tables])}; keep one")
     return tables[0] if tables else None
 
 
-def _pair(folder: Path, files: list[Path]) -> dict[Path, list[Path]]:
-    """Map each recording that may be labelled to the files of its scoring."""
-    stems: dict[str, list[Path]] = defaultdict(list)
-    scorings: dict[str, list[Path]] = defaultdict(list)
-    for file in files:
-        stem, suffix = _key(file.stem), file.suffix.lower()
-        tagged = _SCORING.fullmatch(stem) if suffix in (*_TEXT, *EDF_SUFFIXES, ".xml") else None
-        if tagged or suffix in (".apn", ".xml"):
-            scorings[(tagged[1] if tagged else stem).removesuffix(".edf")].append(file)
-        else:
-            stems[stem].append(file)
-    for stem, (first, *_) in scorings.items():
-        if stem not in stems and not (first.suffix.lower() == ".xml" and _key(first.stem) == stem):
-            raise refusal(first, f"there is no recording named {stem!r} beside it")
-    pairs = {}
-    for stem, group in stems.items():
-        binary = [f for end in _PRECEDENCE for f in group if f.suffix.lower() == end]
-        texts = [f for f in group if f.suffix.lower() in _TEXT]
-        # Beside an EDF file or a WFDB record, a table of the same name can only be its scoring.
-        scoring = scorings.get(stem) or (texts if binary else [])
-        candidates = binary[:1] or texts or group
-        if scoring and len(candidates) > 1:
-            names = listing([file.name for file in candidates])
-            raise refusal(folder, f"{names} could each be the recording; name labels NAME_labels")
-        if scoring or candidates[0].suffix.lower() in EDF_SUFFIXES:
-            pairs[candidates[0]] = scoring
-    return pairs
-
-
 def _has_breathing_events(file: Path, report: _Report) -> bool:
     try:
-        found = read_edf(file)
+        with unpacked(file) as plain:
+            found = read_edf(plain)
     except ReadError as error:
         report.warnings.append(str(error))
         return False
-    kinds = {event_kind(name) for name in set(found.annotations.kind.tolist())}
+    names = set(found.annotations.kind.tolist())
+    kinds = {report.tally.overruled(name, None) for name in names} | set(map(event_kind, names))
     return bool(found.channels and kinds - {None, OTHER})
 
 
 def _score(
-    file: Path, scorings: list[Path], options: Options, rules: _Rules, report: _Report
+    file: Path, scorings: list[Path], rules: Rules, min_overlap: float, report: _Report
 ) -> _Scored | None:
     """Join a recording to its scoring, or return None if it has none."""
     # Sleep stages alone do not show that anyone scored the breathing.
     if not scorings and not _has_breathing_events(file, report):
         return None
-    reading = read_with(file, options)
-    recording, own = reading.recording, reading.annotations
-    labels, events, notes = None, None, list(recording.notes)
+    reading = read_with(file, rules.options)
+    recording = reading.recording
+    labels, events, unscored, notes = None, None, Events(), list(recording.notes)
     for source in scorings or [file]:
-        night = Night(recording.duration, reading.start, rules.label_times)
-        with named_errors(source):
-            check_file(source)
-            found = (
-                read_scoring(source, options, night, rules.label_seconds)
-                if scorings
-                else breathing_events(file, own, night)
-            )
+        found, night = _scoring(source, reading, bool(scorings), rules, report.tally)
         if (events if isinstance(found, Events) else labels) is not None:
             raise refusal(
                 file, f"it has several scorings, {listing([s.name for s in scorings])}; keep one"
             )
         if isinstance(found, Events):
-            events, what = found, "events"
+            events, unscored, what = found, night.unscored, "events"
         else:
             labels, what = found, "minute labels"
         notes += [f"Its {what} are from {source.name}."]
-        notes += [f"{source.name}: {note}" for note in night.notes + night.warnings]
+        said = [*night.notes, *night.tally.sentences(), *night.warnings]
+        notes += [f"{source.name}: {note}" for note in said]
         report.warn(source, night.warnings)
     if labels is None:
         # The last minute counts if it is all but whole, as when the data ends at the last beat.
         minutes = int((recording.duration + 2) // 60)
-        labels = (events or Events()).to_minutes(minutes, rules.min_overlap).astype(np.float64)
+        labels = (events or Events()).to_minutes(minutes, min_overlap).astype(np.float64)
+        labels[unscored.to_minutes(minutes, 30) == 1] = np.nan
     if np.isnan(labels).all():
         raise refusal(file, "it has no whole labelled minute")
     report.warn(file, reading.warnings)
     if reading.origin:
-        said = f"Its times start at {reading.origin:g} s, which is time zero for its scoring."
-        report.warn(file, [said])
+        zero = f"Its times start at {reading.origin:g} s, which is time zero for its scoring."
+        report.warn(file, [zero])
     report.used.update(reading.files, scorings)
     return _Scored(recording, labels, events, notes)
+
+
+def _scoring(
+    source: Path, reading: Reading, is_beside: bool, rules: Rules, tally: Tally
+) -> tuple[FloatArray | Events, Night]:
+    """Read the labels or breathing events of a file beside the recording, or of the recording."""
+    recording, is_edf = reading.recording, reading.format.startswith(("EDF", "BDF"))
+    night = Night(recording.duration, recording.start_time, rules, tally.fresh(), is_edf)
+    with named_errors(source):
+        found = read_scoring(source, night) if is_beside else reading.annotations
+    if isinstance(found, Events):
+        found = breathing_events(source, found, night)
+    tally.add(night.tally)
+    return found, night
 
 
 def _entries(table: Path, names: list[str], options: Options, report: _Report) -> list[Entry]:
@@ -260,9 +241,9 @@ def _entries(table: Path, names: list[str], options: Options, report: _Report) -
         entries, cautions = read_subjects(table, options)
     report.warn(table, cautions)
     rows: dict[str, Entry] = {}
-    keys = [_key(name) for name in names]
+    keys = [key_of(name) for name in names]
     for entry in entries:
-        key = _key(entry.record)
+        key = key_of(entry.record)
         # A row may give the file's name, and a spreadsheet turns 007 into 7.
         forms = (key, key.rpartition(".")[0], *(k for k in keys if k.lstrip("0") == key))
         key = next((form for form in forms if form in keys), key)
@@ -286,7 +267,11 @@ def _dataset(
     names = [night.recording.name for night in nights]
     unknown = [Entry(0, record, None, math.nan, None) for record in names]
     entries = _entries(table, names, options, report) if table else unknown
-    notes = []
+    notes = report.tally.sentences()
+    if own := [n.recording.name for n in nights if any(OWN_CALLS in note for note in n.notes)]:
+        notes.append(f"The labels of {listing(own)} are skapnea's own calls, not a scorer's.")
+    if free := [n.recording.name for n in nights if n.events is not None and not len(n.events)]:
+        notes.append(f"No event counts in {listing(free)}, so every minute there is normal.")
     if not any(entry.subject for entry in entries):
         notes.append("No table says who is who, so each night counts as a different person.")
     sides = [{e.subject for e in entries if (e.subset == "test") == side} for side in (False, True)]

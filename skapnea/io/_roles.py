@@ -19,7 +19,7 @@ _MACHINE_FLOW = r"\b(c|x|cpap|pap|rip|prisma) ?flow\b|\b(flow|fluss|flux|debit) 
 # first role that matches wins, so "Thorax plethysmography" is a belt and "Chest ECG" is not.
 _PATTERNS = {
     "ecg": [
-        r"\b(e[ck]g|lead|ml) ?ii\b|^ii( [mu]v)?$",
+        r"\b(e[ck]g|lead|ml) ?ii\b|\be[ck]g ll ra\b|^ii( [mu]v)?$",
         r"\b((e[ck]g(l|r|ll|la|ra)?){1,2}|e[ck]g(i{1,3}|raw|[mu]v)|"
         r"ele[ck]tro[ck]ardiogram\w*|экг)\b|心电",
         rf"^(lead )?{_LEAD}( [mu]v)?$|^lead \d+$",
@@ -56,7 +56,7 @@ ROLES = tuple(_PATTERNS)
 
 # A label with one of these words names something derived from the signal, or another sensor.
 _DERIVED = re.compile(
-    r"\b((?<!flow )rate|hr|bpm|rr|rri|status|stat|quality|qual|sqi|off|events?|lim|limit\w*|"
+    r"\b((?<!flow )rate|hr|bpm|rr|rri|ibi|(ecg|ppg) ?to ?hr|status|stat|quality|qual|sqi|off|events?|lim|limit\w*|"
     r"flattening|leak|snor\w*|reminder|alarm|index|marker|flag|(?<=e[ck]g )imp\w*|art[ie]fact|"
     r"peaks?|emg|temperature|position|acc\w*|time|timestamp|b b|(o 2|oxygen|blood) flow)\b"
 )
@@ -81,6 +81,8 @@ def role_of(label: str) -> tuple[str, int] | None:
     text = re.sub(r"\b(v|mcl) (\d)", r"\1\2", words(spaced))
     if _DERIVED.search(text):
         return None
+    # Shimmer's ECG unit measures breathing too, and names the column after both.
+    text = re.sub(r".*\becg resp\b(?!.*\b(ecg|ll|la|ra|vx)\b).*", "resp", text)
     for role, patterns in _PATTERNS.items():
         for rank, pattern in enumerate(patterns):
             if re.search(pattern, text):

@@ -1,0 +1,73 @@
+"""The table of scoring layouts. A new one is a file with two functions, and a line here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from skapnea.core._events import Events
+from skapnea.core._typing import FloatArray
+from skapnea.io._gzip import unpacked
+from skapnea.io._limits import check_file
+from skapnea.io.scorings._night import Night
+from skapnea.io.scorings.layouts import (
+    _alice,
+    _apn,
+    _domino,
+    _edf,
+    _event_table,
+    _mne,
+    _noxturnal,
+    _nsrr,
+    _remlogic,
+    _twin,
+    _ucd,
+)
+
+_HEAD_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One way of writing a scoring.
+
+    `is_mine` gets the path and the file's first 64 kB, as text in which ASCII reads the same in
+    any encoding. `read` returns every event under its own name, or else a label for each minute.
+    """
+
+    name: str
+    is_mine: Callable[[Path, str], bool]
+    read: Callable[[Path, Night], FloatArray | Events]
+
+
+# The first layout that claims a file reads it.
+LAYOUTS = (
+    Layout("WFDB minute labels", _apn.is_mine, _apn.read),
+    Layout("ResMed's events", _edf.is_resmed, _edf.read_resmed),
+    Layout("skapnea's export", _edf.is_own, _edf.read_own),
+    Layout("EDF+ annotations", _edf.is_mine, _edf.read),
+    Layout("Alice's RML", _alice.is_mine, _alice.read),
+    Layout("RemLogic's export", _remlogic.is_mine, _remlogic.read),
+    Layout("NSRR or Compumedics XML", _nsrr.is_mine, _nsrr.read),
+    Layout("DOMINO's export", _domino.is_mine, _domino.read),
+    Layout("Noxturnal's export", _noxturnal.is_mine, _noxturnal.read),
+    Layout("MNE's annotations", _mne.is_mine, _mne.read),
+    Layout("a UCD list", _ucd.is_mine, _ucd.read),
+    Layout("TWin's log", _twin.is_mine, _twin.read),
+    Layout("a table", lambda *_: True, _event_table.read),
+)
+
+
+def layout_of(path: Path) -> Layout:
+    """Find the layout of a file that is not packed."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES).replace(b"\0", b"").decode("latin-1")
+    return next(layout for layout in LAYOUTS if layout.is_mine(path, head))
+
+
+def read_scoring(path: Path, night: Night) -> FloatArray | Events:
+    """Return all of a file's events by their names, or else 1, 0 or NaN for each minute."""
+    check_file(path)
+    with unpacked(path) as plain:
+        layout = layout_of(plain)
+        night.notes.append(f"Read as {layout.name}.")
+        return layout.read(plain, night)
