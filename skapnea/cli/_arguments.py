@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing slow is imported here."""
 
 import argparse
+import re
 from typing import NoReturn
 
 from skapnea._version import __version__
@@ -34,10 +35,25 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _limit(text: str) -> float | str:
+    if re.fullmatch(r"\d{1,2}:\d\d(:\d\d)?", text):
+        return text
+    # 23.00 and 0700 are somebody's time of day, and must not pass for seconds.
+    if re.fullmatch(r"0|[1-9]\d*", text):
+        return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is no time of day such as 23:00, nor whole seconds")
+
+
 def _screen(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("files", nargs="+", metavar="FILE", help="EDF, WFDB, a table or a device's file")
-    add("--method", choices=["breathing", "rhythm", "oximetry"], help="default: the best at hand")
+    either = command.add_mutually_exclusive_group().add_argument
+    methods = ["breathing", "rhythm", "oximetry", "rhythm-oximetry"]
+    either("--method", choices=methods, help="default: the best at hand")
+    either("--model", metavar="FILE", help="your own model, from `skapnea tune --save`")
+    add("--trust", action="append", metavar="NAME", help="let the model hold this type of your own")
+    add("--from", dest="start", type=_limit, metavar="TIME", help="in bed from: 23:00, or seconds")
+    add("--to", dest="end", type=_limit, metavar="TIME", help="in bed until: 07:00, or seconds")
     add("--report", metavar="FILE", help="write an HTML page; {name} stands for the input's name")
     add(
         "--out",
@@ -123,13 +139,18 @@ def _leaderboard(command: argparse.ArgumentParser) -> None:
 
 def _tune(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("pipeline", metavar="PIPELINE", help="see `skapnea leaderboard --list`")
-    add("--trials", type=int, default=30, metavar="N", help="trials to reach (default: 30)")
+    add("pipeline", metavar="NAME_OR_MODULE:OBJECT", help="see `skapnea leaderboard --list`")
+    add("--save", metavar="FILE", help="write the best model, fitted, for `skapnea screen --model`")
+    add("--space", metavar="MODULE:OBJECT", help="a dict of Optuna distributions to search")
+    add("--trials", type=int, metavar="N", help="trials to reach (default: 30)")
     add("--storage", metavar="FILE|URL", help="keep the study, to resume or share it")
-    add("--scoring", default="accuracy", metavar="NAME", help="a scikit-learn scorer")
-    add("--batch", type=int, default=4, metavar="N", help="trials run together (default: 4)")
+    add("--study", metavar="NAME", help="name the study, to resume a search of your own code")
+    add("--scoring", metavar="NAME", help="a scikit-learn scorer (default: accuracy)")
+    add("--batch", type=int, metavar="N", help="trials run together (default: 4)")
     add("--nested", action="store_true", help="also score the whole search on unseen people")
     _data(command)
+    # Without the flag, an OptunaSearch of the user's keeps its own seed.
+    command.set_defaults(seed=None)
     _workers(command)
 
 
@@ -146,8 +167,9 @@ def _data(command: argparse.ArgumentParser) -> None:
     source = group.add_mutually_exclusive_group().add_argument
     source(
         "--data",
+        action="append",
         metavar="PATH",
-        help="a folder that holds apnea-ecg or your labelled nights (default: fetch Apnea-ECG)",
+        help="a public database or your labelled nights; may be repeated (default: Apnea-ECG)",
     )
     source("--simulate", type=int, metavar="N", help="use N simulated nights instead")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")

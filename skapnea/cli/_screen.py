@@ -1,6 +1,7 @@
 """``skapnea screen``."""
 
 import argparse
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from skapnea.core.plumbing._files import write_text
 from skapnea.core.plumbing._json import dumps
 from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 from skapnea.screening._batch import Job, Outcome, Writer, check_outputs, output_paths, run_job
-from skapnea.screening._export import FORMAT, encoder_for
+from skapnea.screening._export import FORMAT, encoder_for, verdict_columns
 from skapnea.screening._result import Screening, ahi_text
 
 
@@ -27,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
         documents = [_document(file, outcome) for file, outcome in named]
         print(dumps(documents if len(jobs) > 1 else documents[0]), end="")
     elif len(jobs) > 1:
-        header = ("File", "AHI", "Severity", "Scored", "Minutes", "From", "Warnings")
+        header = ("File", "Finding", "Range", "AHI", "Severity", "Scored", "From", "Warn.")
         print_table("Estimated apnea", header, (_cells(*pair) for pair in named))
         print(DISCLAIMER)
     elif outcomes[0].result:
@@ -58,10 +59,25 @@ def _jobs(arguments: argparse.Namespace) -> list[Job]:
     if summary and summary[0].suffix.lower() != ".csv":
         raise ValueError(f"--summary writes CSV; end {arguments.summary} with .csv.")
     check_outputs([*(path for each in paths.values() for path in each), *summary], files)
+    settings, title = _settings(arguments), None
+    if arguments.model:
+        title = f"your model ({Path(arguments.model).name})"
     return [
-        Job(file, options, arguments.method, {paths[p][index]: writers[p] for p in writers})
+        Job(file, options, settings, {paths[p][index]: writers[p] for p in writers}, title)
         for index, file in enumerate(files)
     ]
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    settings = {name: getattr(arguments, name) for name in ("method", "start", "end")}
+    if arguments.model:
+        from skapnea.pipelines._saving import load_model
+
+        if arguments.trust:
+            # As for MODULE:OBJECT, the user's own module may lie in the current folder.
+            sys.path.append(str(Path.cwd()))
+        settings["model"] = load_model(arguments.model, trusted=arguments.trust)
+    return settings
 
 
 def _export(result: Screening, _recording: Recording, path: Path) -> None:
@@ -87,13 +103,14 @@ def _document(file: str, outcome: Outcome) -> dict[str, Any]:
 
 def _cells(file: str, outcome: Outcome) -> list[str]:
     if (result := outcome.result) is None:
-        return [file, "", "no result", "", "", "", ""]
+        return [file, "no result", *[""] * 6]
     return [
         file,
+        result.finding,
+        result._range_text(),
         ahi_text(result.ahi),
         result.severity,
         f"{result.scored_fraction:.0%}",
-        str(len(result.probability)),
         ", ".join(result.channels),
         str(len(result.warnings) or ""),
     ]
@@ -109,7 +126,9 @@ def _summary(named: Iterable[tuple[str, Outcome]]) -> str:
             *(" ".join(getattr(outcome.result, name, ())) for name in ("warnings", "notes")),
             outcome.error or "",
             DISCLAIMER,
+            *verdict_columns(outcome.result).values(),
         ]
         for file, outcome in named
     ]
-    return csv_text(["format", "file", *columns, "warnings", "notes", "error", "disclaimer"], rows)
+    header = ["format", "file", *columns, "warnings", "notes", "error", "disclaimer"]
+    return csv_text([*header, *verdict_columns(None)], rows)

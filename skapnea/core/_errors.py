@@ -1,7 +1,8 @@
 """Errors and warnings that are meant for the user's eyes."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 
 
 class MissingChannelError(ValueError):
@@ -19,7 +20,12 @@ class SkapneaWarning(UserWarning):
 
 
 class UnmeasuredWarning(SkapneaWarning):
-    """Part of a recording could not be measured, so its values are NaN."""
+    """Part of a recording could not be measured, so its values are NaN.
+
+    ``records`` holds the number of unmeasured rows of each recording concerned.
+    """
+
+    records: Mapping[str, int] = MappingProxyType({})
 
 
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> ValueError:

@@ -2,7 +2,9 @@ from ._amplitude import BreathingAmplitude as BreathingAmplitude
 from ._band_ratio import HRVBandRatio as HRVBandRatio
 from ._entropy import WaveletEntropy as WaveletEntropy
 from ._haar import HaarEnergyPCA as HaarEnergyPCA
+from ._oximetry import OximetryFeatures as OximetryFeatures
 from ._rhythm import RhythmFeatures as RhythmFeatures
+from ._samples import WindowSamples as WindowSamples
 from ._scht import SCHTFeatures as SCHTFeatures
 from ._sswt import RidgeAnalysis as RidgeAnalysis
 from ._sswt import SSWTRidge as SSWTRidge

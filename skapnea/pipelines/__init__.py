@@ -1,5 +1,6 @@
 """Named pipelines, each with its search space."""
 
 from skapnea.pipelines._registry import make, names, search_space
+from skapnea.pipelines._saving import load_model, save_model
 
-__all__ = ["make", "names", "search_space"]
+__all__ = ["load_model", "make", "names", "save_model", "search_space"]

@@ -4,14 +4,24 @@ import functools
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 
 from skapnea.core._errors import unknown_choice
 
 if TYPE_CHECKING:
     from skapnea.pipelines._recipe import Recipe, SearchSpace
 
-_MODULES = ("_rhythm", "_hossen", "_jarchi", "_kora", "_schatz", "_qi", "_union", "_majority")
+_MODULES = (
+    "_rhythm",
+    "_sensors",
+    "_hossen",
+    "_jarchi",
+    "_kora",
+    "_schatz",
+    "_qi",
+    "_union",
+    "_majority",
+)
 
 
 @functools.cache
@@ -31,7 +41,11 @@ def as_estimator(model: BaseEstimator | str) -> BaseEstimator:
     """Return the estimator itself, or the one of this name."""
     if isinstance(model, str):
         return make(model)
-    if isinstance(model, type) or not (hasattr(model, "fit") and hasattr(model, "predict")):
+    # A stack has no `predict` until it is fitted.
+    predicts = hasattr(model, "predict") or (
+        isinstance(model, BaseEstimator) and is_classifier(model)
+    )
+    if isinstance(model, type) or not (hasattr(model, "fit") and predicts):
         raise TypeError(
             f"{model!r} is not a classifier; pass a pipeline that ends in one, or a name such as "
             "'rhythm'."

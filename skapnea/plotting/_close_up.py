@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
 from skapnea.core._typing import FloatArray
+from skapnea.detectors._sensors import BREATHING, heart_sources
 from skapnea.plotting._style import (
     BLUE,
     GREEN,
@@ -18,10 +19,9 @@ from skapnea.plotting._style import (
     panels,
     shade,
 )
-from skapnea.screening._evidence import METHODS
-from skapnea.screening._heart import beat_times, heart_sources
+from skapnea.preprocessing._beats import beats_of
 
-_DRAWN_AS_RECORDED = (*METHODS["breathing"], *METHODS["oximetry"])
+_DRAWN_AS_RECORDED = (*BREATHING, "spo2")
 _PLAUSIBLE_RATES = (25, 200)
 
 
@@ -80,7 +80,7 @@ def _trace(
     recording: Recording, role: str, start: float, stop: float
 ) -> tuple[FloatArray, FloatArray, str, str]:
     if role not in _DRAWN_AS_RECORDED:
-        beats = beat_times(recording, role)
+        beats = beats_of(recording._only([role]), role)
         beats = np.unique(beats[(beats >= start - 2) & (beats <= stop + 2)])
         rate = 60 / np.diff(beats)
         rate[(rate < _PLAUSIBLE_RATES[0]) | (rate > _PLAUSIBLE_RATES[1])] = np.nan

@@ -1,11 +1,15 @@
 """One night along its time axis."""
 
+import datetime
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import Events
 from skapnea.core._typing import FloatArray
+from skapnea.detectors._time_in_bed import since_midnight
 from skapnea.evaluation._result import Evaluation
 from skapnea.plotting._style import (
     BLUE,
@@ -31,6 +35,17 @@ def _time_axis(ax: Axes, seconds: float) -> float:
     unit, name = (3600.0, "h") if seconds >= _HOURS_FROM_SECONDS else (60.0, "min")
     ax.set(xlim=(0, seconds / unit), xlabel=f"Time from the start ({name})")
     return unit
+
+
+def _clock_ticks(ax: Axes, result: Screening, unit: float) -> None:
+    """Label the time axis with round times of day."""
+    seconds = 60 * len(result.probability)
+    step = next((s for s in (60, 300, 900, 1800, 3600, 7200) if seconds <= 12 * s), None)
+    step = step or 14_400 * math.ceil(seconds / 172_800)
+    first = -since_midnight(result.start_time or datetime.time()) % step
+    ticks = np.arange(first, seconds, step)
+    ax.set_xticks(ticks / unit, [result._moment(tick + 0.5) for tick in ticks])
+    ax.set_xlabel("Time of day")
 
 
 def _steps(ax: Axes, values: FloatArray, unit: float, colour: str) -> None:
@@ -66,6 +81,8 @@ def plot_night(result: Screening, *, ax: AxesLike = None) -> list[Axes]:
     kinds = [kind for kind in kinds if kind in result.events.kind] or ["events"]
     axes = panels(ax, [1.6, 0.15 + 0.2 * len(kinds), *[1.0] * (len(series) - 1), 0.6])
     unit = _time_axis(axes[-1], 60 * len(result.probability))
+    if result.start_time is not None:
+        _clock_ticks(axes[-1], result, unit)
     top, events = axes[:2]
     edges = 60 * np.arange(len(result.probability) + 1) / unit
     for call, colour in (("apnea", VERMILION), ("normal", BLUE)):
@@ -92,7 +109,7 @@ def plot_night(result: Screening, *, ax: AxesLike = None) -> list[Axes]:
     events.set_ylim(len(kinds), 0)
     events.set_yticks(np.arange(len(kinds)) + 0.5, [literal(k) for k in kinds], fontsize="small")
     axes[-1].set_ylim(0, 1.08)
-    set_title(top, f"Estimated AHI {ahi_text(result.ahi)} an hour (no diagnosis)")
+    set_title(top, f"AHI about {ahi_text(result.ahi)}, range {result._range_text()} (no diagnosis)")
     legend_above(top)
     return axes
 

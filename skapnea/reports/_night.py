@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from skapnea._version import __version__
 from skapnea.core._events import SEVERITY_FROM, severity
-from skapnea.core._recording import Recording, format_duration
+from skapnea.core._recording import Recording
 from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._files import write_text
 from skapnea.core.plumbing._text import DISCLAIMER
+from skapnea.detectors._sensors import BREATHING
+from skapnea.dsp.breathing._band import LONGEST_EVENT
 from skapnea.plotting._close_up import close_up_channels, plot_close_up
 from skapnea.plotting._night import plot_night
 from skapnea.screening._result import Screening, ahi_text
@@ -55,16 +57,25 @@ def write_report(result: Screening, recording: Recording, path: PathLike) -> Non
     check_report_path(str(path))
     loader = jinja2.PackageLoader(__package__, ".")
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    pages.filters.update(ahi=ahi_text, severity=severity, duration=format_duration)
+    pages.filters.update(ahi=ahi_text, severity=severity, measured=_measured)
     timeline = Figure(figsize=(_WIDTH_INCHES, 5.4), layout="constrained")
     plot_night(result, ax=timeline.add_subplot())
     limits = [*SEVERITY_FROM.values(), _SCALE_TO]
+    low, marker, high = 100 * np.minimum(
+        np.insert(result.ahi_interval, 1, result.ahi) / _SCALE_TO, 1
+    )
     page = pages.get_template("night.html").render(
         result=result,
-        calls=Counter(result.calls.tolist()),
+        meaning=result._meaning().capitalize(),
+        range=result._range_text(),
+        bounded=np.isfinite(result.ahi_interval[1]),
+        night=result._span_text(),
+        calls=Counter(result.calls[result._in_bed()].tolist()),
         kinds=_kinds(result),
         scale=zip(SEVERITY_FROM, limits, 100 * np.diff(limits) / _SCALE_TO, strict=False),
-        marker=100 * min(result.ahi / _SCALE_TO, 1),
+        low=low,
+        marker=marker,
+        high=high,
         lowest_spo2=np.fmin.reduce(result.spo2),
         timeline=_embedded(timeline),
         close_ups=_close_ups(result, recording),
@@ -74,11 +85,23 @@ def write_report(result: Screening, recording: Recording, path: PathLike) -> Non
     write_text(path, page)
 
 
-def _kinds(result: Screening) -> list[tuple[str, int, float, float]]:
+def _measured(value: float) -> str:
+    return "–" if np.isnan(value) else f"{value:.0f}"
+
+
+def _length(result: Screening, kind: str, seconds: float) -> str:
+    """Write an event's length, unless it is only the limit of what the method can see."""
+    if kind == "desaturation":
+        return f"{seconds:.0f} s" if seconds < LONGEST_EVENT else f"{LONGEST_EVENT:.0f} s or more"
+    from_heart = kind == "apnea" and not set(result.channels) & set(BREATHING)
+    return "not measured" if from_heart else f"{seconds:.0f} s"
+
+
+def _kinds(result: Screening) -> list[tuple[str, int, str, str]]:
     """Return each kind of event, commonest first, with its count and median and longest time."""
     events = result.events
     return [
-        (kind, count, float(np.median(lengths)), float(lengths.max()))
+        (kind, count, *(_length(result, kind, x) for x in (np.median(lengths), lengths.max())))
         for kind, count in Counter(events.kind.tolist()).most_common()
         for lengths in [events.duration[events.kind == kind]]
     ]
@@ -108,8 +131,8 @@ def _close_ups(result: Screening, recording: Recording) -> list[_CloseUp]:
         height = 1.0 + 0.85 * len(close_up_channels(recording))
         figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
         plot_close_up(recording, start, stop, result.events, ax=figure.add_subplot())
-        kind = str(result.events.kind[index]).capitalize()
-        caption = f"{kind}, {length:.0f} s, at {format_duration(onset)} from the start"
+        when = result._moment(onset) + " from the start" * (result.start_time is None)
+        caption = f"{str(result.events.kind[index]).capitalize()} at {when}"
         close_ups.append(_CloseUp(caption, _embedded(figure)))
     return close_ups
 

@@ -25,8 +25,10 @@ class Job:
 
     path: Path
     options: Mapping[str, Any]
-    method: str | None
+    # The arguments of `screen`.
+    settings: Mapping[str, Any]
     outputs: Mapping[Path, Writer]
+    model_title: str | None = None
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ def run_job(job: Job) -> Outcome:
     result = None
     try:
         reading = read_file(job.path, **job.options)
-        found = screen(reading.recording, job.method)
+        found = screen(reading.recording, **job.settings)
         warnings = tuple(dict.fromkeys([*reading.warnings, *found.warnings]))
-        result = dataclasses.replace(found, notes=reading.notes, warnings=warnings)
+        method = job.model_title or found.method
+        result = dataclasses.replace(found, method=method, notes=reading.notes, warnings=warnings)
         check_outputs(list(job.outputs), reading.files)
         for path, write in job.outputs.items():
             write(result, reading.recording, path)

@@ -1,5 +1,9 @@
-"""A night's result in the formats that other tools read."""
+"""A night's result in the formats that other tools read.
 
+Each writer takes a Screening, whose own module imports this one.
+"""
+
+import datetime
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -14,14 +18,14 @@ from skapnea.core.plumbing._files import atomic_path
 from skapnea.core.plumbing._json import dumps
 from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Every export has this near its start, followed by the format's version.
 _MARK = "skapnea-screening"
 FORMAT = f"{_MARK}-{FORMAT_VERSION}"
 _MARK_WITHIN_BYTES = 1024
 _ENDINGS_OF_DATA = (".csv", ".edf", ".apn")
-# The rate of Apnea-ECG, whose label files these follow. The file states it.
+# For a recording without a signal: the rate of Apnea-ECG, whose label files these follow.
 _APN_FS = 100
 _APN_SYMBOLS = {"apnea": "A", "normal": "N", "unscored": "~"}
 _EDF_WORDS = {
@@ -67,6 +71,19 @@ def _json(result: Any) -> bytes:
     return dumps(result._document()).encode()
 
 
+def verdict_columns(result: Any) -> dict[str, Any]:
+    """Return the columns that the tables have had since version 2, empty without a result."""
+    low, high = result.ahi_interval if result else (np.nan, np.nan)
+    oxygen = ("desaturation_index", "time_under_90", "hypoxic_burden")
+    return {
+        "finding": result.finding if result else "",
+        "ahi_low": low,
+        "ahi_high": high if np.isfinite(high) else np.nan,
+        **{name: getattr(result, name, np.nan) for name in oxygen},
+        "start_time": result.start_time.isoformat() if result and result.start_time else "",
+    }
+
+
 def _csv(result: Any) -> bytes:
     minutes = {name: values.tolist() for name, values in result._minutes().items()}
     night = {
@@ -76,6 +93,7 @@ def _csv(result: Any) -> bytes:
         "severity": result.severity,
         "method": result.method,
         "disclaimer": DISCLAIMER,
+        **verdict_columns(result),
     }
     rows = ([*row, *night.values()] for row in zip(*minutes.values(), strict=True))
     return csv_text([*minutes, *night], rows).encode()
@@ -91,8 +109,14 @@ def _edf(result: Any) -> bytes:
             edfio.EdfAnnotation(round(a, 3), round(b, 3), _EDF_WORDS.get(kind, kind.capitalize()))
             for a, b, kind in zip(*(v.tolist() for v in vars(events).values()), strict=True)
         ]
-    header = edfio.Recording(equipment_code=FORMAT)
-    return edfio.Edf([], annotations=annotations, recording=header).to_bytes()
+    began, date = result.start_time, None
+    if isinstance(began, datetime.datetime):
+        # EDF has two digits for the year.
+        date = began.date() if 1985 <= began.year <= 2084 else None
+        began = began.time()
+    header = edfio.Recording(startdate=date, equipment_code=FORMAT)
+    clock = began and began.replace(tzinfo=None)
+    return edfio.Edf([], annotations=annotations, recording=header, starttime=clock).to_bytes()
 
 
 def _apn(result: Any) -> bytes:
@@ -100,7 +124,9 @@ def _apn(result: Any) -> bytes:
 
     symbols = [_APN_SYMBOLS[call] for call in result.calls]
     notes = [f"{FORMAT}: {result._headline()}", *[""] * (len(symbols) - 1)]
-    samples = 60 * _APN_FS * np.arange(len(symbols))
+    # PhysioNet's tools place marks by the record's rate, whatever rate the file states.
+    fs = result.fs if result.fs and result.fs >= 1 else _APN_FS
+    samples = np.rint(60 * fs * np.arange(len(symbols))).astype(np.int64)
     with tempfile.TemporaryDirectory() as folder:
-        wfdb.wrann("night", "apn", samples, symbols, aux_note=notes, fs=_APN_FS, write_dir=folder)
+        wfdb.wrann("night", "apn", samples, symbols, aux_note=notes, fs=fs, write_dir=folder)
         return (Path(folder) / "night.apn").read_bytes()

@@ -1,22 +1,32 @@
 """What screening found in one night."""
 
+import datetime
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from skapnea._version import __version__
-from skapnea.core._events import Events, severity
+from skapnea.core._events import SEVERITY_FROM, Events, severity
 from skapnea.core._recording import format_duration, html_summary
-from skapnea.core._typing import FloatArray, PathLike, StrArray
+from skapnea.core._typing import BoolArray, FloatArray, PathLike, StrArray
 from skapnea.core.plumbing._json import document, load_document
 from skapnea.core.plumbing._text import DISCLAIMER, printable
+from skapnea.detectors._time_in_bed import clock_at
 from skapnea.screening._export import FORMAT_VERSION, export
+from skapnea.screening._interval import UNMEASURED
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SERIES = ("probability", "quality", "heart_rate", "spo2")
+_OXYGEN = ("desaturation_index", "time_under_90", "hypoxic_burden")
+_MEANINGS = {
+    "likely": "sleep apnea is likely",
+    "unlikely": "moderate or severe sleep apnea is unlikely",
+    "inconclusive": "inconclusive",
+}
 
 
 class Estimate(NamedTuple):
@@ -42,7 +52,8 @@ class Screening:
     channels : tuple of str
         The channels that the method read.
     probability : ndarray of shape (n_minutes,)
-        Above 0.5 is apnea; NaN is unscored. Only the heart-rhythm method's is calibrated.
+        Of apnea; NaN is unscored, or outside the time in bed. That of the breathing method, and of
+        a model without ``predict_proba``, is a squashed score and not calibrated.
     quality : ndarray of shape (n_minutes,)
         The signal's quality, from 0 to 1.
     heart_rate : ndarray of shape (n_minutes,)
@@ -59,6 +70,39 @@ class Screening:
         Why this result may mislead.
     notes : tuple of str
         How the file was read.
+    ahi_interval : (float, float), default=(0.0, inf)
+        The range that holds the reference index of 90% of new nights. It has no upper end where
+        the method's errors are not measured.
+    apnea : ndarray of shape (n_minutes,), default=None
+        True where the model called apnea; by default where the probability is above 0.5.
+    coverage : ndarray of shape (n_minutes,), default=None
+        The share of each minute that was both recorded and scored.
+    span : (float, float), default=None
+        The time in bed, in seconds from the start; by default the whole recording.
+    start_time : datetime.datetime or datetime.time, default=None
+        When the recording starts.
+    desaturation_index : float, default=nan
+        Falls of SpO2 by 3 points or more, for each hour of readings.
+    time_under_90 : float, default=nan
+        Minutes with SpO2 under 90%.
+    hypoxic_burden : float, default=nan
+        The area of those falls, in percent-minutes for each hour of readings.
+    fs : float, default=None
+        The sampling rate of the recording's ECG or first signal, in hertz, for WFDB labels.
+
+    See Also
+    --------
+    screen : Makes one.
+    skapnea.reports.write_report : Shows it as a web page.
+
+    Examples
+    --------
+    >>> from skapnea import screen
+    >>> from skapnea.datasets import simulate_nights
+    >>> result = screen(simulate_nights(1, 3600, ahi=30, channels=()).X.recordings[0])
+    >>> low, high = result.ahi_interval
+    >>> low <= result.ahi <= high, len(result.calls)
+    (True, 60)
     """
 
     name: str
@@ -74,6 +118,26 @@ class Screening:
     others: tuple[Estimate, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    ahi_interval: tuple[float, float] = UNMEASURED
+    apnea: BoolArray | None = None
+    coverage: FloatArray | None = None
+    span: tuple[float, float] | None = None
+    start_time: datetime.datetime | datetime.time | None = None
+    desaturation_index: float = math.nan
+    time_under_90: float = math.nan
+    hypoxic_burden: float = math.nan
+    fs: float | None = None
+
+    @property
+    def finding(self) -> str:
+        """The verdict of the range: "likely", "unlikely" or "inconclusive".
+
+        It is "likely" if the range starts at 5 or more, and else "unlikely" if it ends under 15.
+        """
+        low, high = self.ahi_interval
+        if low >= SEVERITY_FROM["mild"]:
+            return "likely"
+        return "unlikely" if high < SEVERITY_FROM["moderate"] else "inconclusive"
 
     @property
     def severity(self) -> str:
@@ -82,17 +146,50 @@ class Screening:
 
     @property
     def scored_fraction(self) -> float:
-        """The share of the minutes that could be scored."""
-        return float(np.isfinite(self.probability).mean())
+        """The share of the time in bed that was recorded and could be scored."""
+        covered = np.isfinite(self.probability) if self.coverage is None else self.coverage
+        return float(covered[self._in_bed()].mean())
+
+    def _in_bed(self) -> slice:
+        return slice(*(round(limit / 60) for limit in self.span or (0, 60 * len(self.probability))))
 
     @property
     def calls(self) -> StrArray:
         """For each minute, "apnea", "normal" or "unscored"."""
-        called = np.where(self.probability > 0.5, "apnea", "normal")
+        apnea = self.probability > 0.5 if self.apnea is None else self.apnea
+        called = np.where(apnea, "apnea", "normal")
         return np.where(np.isnan(self.probability), "unscored", called)
 
+    def _range_text(self) -> str:
+        low, high = self.ahi_interval
+        if math.isinf(high):
+            return f"{math.floor(low)} or more" if low >= 1 else "not measured"
+        # Rounded outwards, but never across the limit that the finding rests on.
+        top = math.ceil(high) - (math.ceil(high) == SEVERITY_FROM["moderate"] > high)
+        return f"{math.floor(low)} to {top}"
+
+    def _meaning(self) -> str:
+        return _MEANINGS[self.finding]
+
+    def _verdict(self) -> str:
+        return f"{self._meaning()}; AHI range {self._range_text()}"
+
     def _headline(self) -> str:
-        return f"Estimated AHI {ahi_text(self.ahi)}, {self.severity}. {DISCLAIMER}"
+        estimate = f"Estimated AHI {ahi_text(self.ahi)}, {self.severity}"
+        return f"Finding: {self._verdict()}. {estimate}. {DISCLAIMER}"
+
+    def _moment(self, seconds: float) -> str:
+        """Write a time in the recording as the time of day, or else as the time since its start."""
+        if self.start_time is not None:
+            return clock_at(self.start_time, seconds)
+        return f"{int(seconds // 3600)} h {int(seconds % 3600 // 60):02d} min"
+
+    def _span_text(self) -> str:
+        start, end = self.span or (0.0, self.duration)
+        since = "" if self.start_time else " after the start"
+        return (
+            f"{self._moment(start)} to {self._moment(end)}{since} ({format_duration(end - start)})"
+        )
 
     def _minutes(self) -> dict[str, Any]:
         starts = 60 * np.arange(len(self.probability))
@@ -114,6 +211,12 @@ class Screening:
             **{key: getattr(self, key) for key in _SERIES},
             "events": vars(self.events),
         }
+        if self.span is None and self.ahi_interval == UNMEASURED:
+            # It was read from a file of version 1, and has nothing more to say than that did.
+            return document("screening", 1, content)
+        added = ("finding", "ahi_interval", *_OXYGEN, "span", "fs", "apnea", "coverage")
+        content |= {key: getattr(self, key) for key in added}
+        content["start_time"] = self.start_time and self.start_time.isoformat()
         return document("screening", FORMAT_VERSION, content)
 
     def save(self, path: PathLike) -> None:
@@ -142,6 +245,8 @@ class Screening:
             plain = {key: stored[key] for key in ("name", "duration", "method", "ahi")}
             plain |= {key: tuple(stored[key]) for key in ("channels", "warnings", "notes")}
             plain |= {key: np.array(stored[key], dtype=np.float64) for key in _SERIES}
+            if stored["format_version"] > 1:
+                plain |= _added_in_version_2(stored)
             return cls(
                 **plain,
                 events=Events(**stored["events"]),
@@ -151,17 +256,24 @@ class Screening:
             raise ValueError(f"{path} is damaged ({error}); screen the night again.") from error
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        calls = self.calls
+        calls = self.calls[self._in_bed()]
         scored = int((calls != "unscored").sum())
-        title = f"{self.name}: estimated AHI {ahi_text(self.ahi)} an hour, {self.severity}"
-        return title, [
+        oxygen = [
+            text.format(value)
+            for text, value in (
+                ("{:.1f} desaturations an hour", self.desaturation_index),
+                ("{:.0f} min under 90%", self.time_under_90),
+                ("hypoxic burden {:.0f} %·min an hour", self.hypoxic_burden),
+            )
+            if not math.isnan(value)
+        ]
+        return f"{self.name}: {self._verdict()}", [
+            ("index", f"estimated AHI {ahi_text(self.ahi)} an hour, {self.severity}"),
             ("method", f"{self.method}; from {', '.join(self.channels)}"),
-            (
-                "scored",
-                f"{scored} of {len(calls)} minutes ({self.scored_fraction:.0%} of "
-                f"{format_duration(self.duration)})",
-            ),
+            ("night", self._span_text()),
+            ("scored", f"{scored} of {len(calls)} minutes, {self.scored_fraction:.0%} of the time"),
             ("found", f"apnea in {(calls == 'apnea').sum()} min; events: {len(self.events)}"),
+            *[("oxygen", "; ".join(oxygen))] * bool(oxygen),
             *(
                 ("also", f"{o.method}: {ahi_text(o.ahi)} an hour, {o.scored_fraction:.0%} scored")
                 for o in self.others
@@ -177,6 +289,20 @@ class Screening:
 
     def _repr_html_(self) -> str:
         return html_summary(*self._summary())
+
+
+def _added_in_version_2(stored: dict[str, Any]) -> dict[str, Any]:
+    (low, high), began = stored["ahi_interval"], stored["start_time"]
+    kind = datetime.datetime if began and "T" in began else datetime.time
+    return {
+        "ahi_interval": (float(low), math.inf if high is None else float(high)),
+        "apnea": stored["apnea"] and np.array(stored["apnea"], dtype=bool),
+        "coverage": stored["coverage"] and np.array(stored["coverage"], dtype=np.float64),
+        "span": stored["span"] and tuple(stored["span"]),
+        "start_time": began and kind.fromisoformat(began),
+        "fs": stored["fs"],
+        **{key: math.nan if stored[key] is None else stored[key] for key in _OXYGEN},
+    }
 
 
 def ahi_text(ahi: float) -> str:

@@ -1,57 +1,89 @@
-"""Screening one night with whatever it has."""
+"""Screening one night: the time in bed, a model's result there, and how sure that is."""
+
+import dataclasses
+import math
+import os
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from skapnea.core._errors import UnusableRecordingError, unknown_choice
-from skapnea.core._events import SEVERITY_FROM, severity
-from skapnea.core._recording import BEATS, Recording, format_duration
+from skapnea.core._errors import unknown_choice
+from skapnea.core._events import SEVERITY_FROM, Events, severity
+from skapnea.core._recording import Recording, format_duration
 from skapnea.core._typing import FloatArray
 from skapnea.core.plumbing._threads import one_blas_thread
-from skapnea.screening._evidence import METHODS, Evidence
-from skapnea.screening._heart import (
-    beat_times,
-    heart_evidence,
-    heart_rate,
-    heart_sources,
-    rate_warnings,
+from skapnea.detectors._night import night_events
+from skapnea.detectors._sensors import BREATHING, HEART, heart_sources, trust_in
+from skapnea.detectors._time_in_bed import (
+    LONGEST_NIGHT,
+    Limit,
+    Span,
+    cropped,
+    likely_night,
+    span_between,
 )
+from skapnea.screening import _wording
+from skapnea.screening._choice import METHODS, OWN, Applied, apply_methods
+from skapnea.screening._interval import UNMEASURED, index_interval
 from skapnea.screening._result import Estimate, Screening, ahi_text
+from skapnea.screening._vitals import heart_rate, oxygen
 
-# Whose result leads. Belts and radar come last since effort goes on in an obstructive event, and
-# pulses since the model has not been measured on them.
-_TRUST = ("airflow", BEATS, "ecg", "spo2", "chest", "abdomen", "radar", "ppg")
-_FEWEST_MINUTES = 5
-# A few stray minutes in a night of noise are no result; this many are, however long the night.
-_SMALLEST_SHARE, _ALWAYS_ENOUGH_MINUTES = 0.1, 60
-_SHORT_BELOW_MINUTES = 240
-_PATCHY_BELOW = 0.8
+# With airflow for less of the scored time than this, obstructive events may have been missed.
+_ENOUGH_AIRFLOW = 0.75
 
 
-def screen(recording: Recording, method: str | None = None) -> Screening:
+def screen(
+    recording: Recording,
+    method: str | None = None,
+    *,
+    model: Any = None,
+    start: Limit = None,
+    end: Limit = None,
+) -> Screening:
     """Estimate the apnea in one night. This is a research tool, and gives no diagnosis.
 
-    Beats, ECG or PPG go to the shipped heart-rhythm model; airflow, effort or radar are searched
-    for falls in breathing; SpO2 for desaturations. Stretches that cannot be trusted are unscored,
-    and left out of the index.
+    Each method is the named pipeline of that name, with weights that ship in the package. Stretches
+    that cannot be trusted are unscored, and left out of the index.
 
     Parameters
     ----------
     recording : Recording
         The night, such as :func:`skapnea.read` returns.
-    method : {"breathing", "rhythm", "oximetry"}, default=None
+    method : {"breathing", "rhythm", "oximetry", "rhythm-oximetry"}, default=None
         The one method to use. By default all that apply are run, and the result comes from airflow,
-        else ECG or beats, else SpO2, else effort or radar, else PPG, passing over any that scored
-        under half as much of the night as another.
+        else the heart and SpO2 together, else either of them, else effort or radar, else PPG,
+        passing over any that scored under half as much of the night as another.
+    model : estimator or path, default=None
+        In place of a method, a fitted classifier that takes Epochs, or a file from
+        :func:`skapnea.save_model`. Its index is the one that ``evaluate`` gives for the night. Its
+        errors elsewhere are not known, so that index has no range.
+    start, end : float or str, default=None
+        The time in bed: seconds from the recording's start, or a time of day such as ``"23:00"``.
+        Minutes outside it are NaN in the result, and are no context for those inside. Without
+        either, a recording of over 12 hours is cut to its likely sleep, with a warning.
 
     Returns
     -------
     Screening
-        Per-minute probabilities, events, the estimated AHI and severity, and warnings.
+        The finding, the estimated AHI and its range, per-minute probabilities, events and warnings.
 
     Raises
     ------
     UnusableRecordingError
-        If no channel has a usable signal for at least five minutes and a tenth of the recording.
+        If no channel has a usable signal for at least five minutes and a tenth of the time.
+
+    See Also
+    --------
+    skapnea.evaluation.evaluate : Scores the same pipelines against labels.
+
+    Examples
+    --------
+    >>> from skapnea import screen
+    >>> from skapnea.datasets import simulate_nights
+    >>> night = simulate_nights(1, 7200, ahi=50, channels="spo2").X.recordings[0]
+    >>> screen(night).finding
+    'likely'
     """
     if not isinstance(recording, Recording):
         raise TypeError(
@@ -60,116 +92,144 @@ def screen(recording: Recording, method: str | None = None) -> Screening:
         )
     if method is not None and method not in METHODS:
         raise unknown_choice("method", method, METHODS)
+    if method is not None and model is not None:
+        raise ValueError(f"A model takes the place of a method; leave out {method!r}.")
+    model, title = _own_model(model)
+    span, limited = Span(0, int(recording.duration // 60)), start is not None or end is not None
     with one_blas_thread():
-        found = _usable_evidence(recording, [method] if method else list(METHODS))
-    most = max(map(_scored, found))
-    found.sort(key=lambda e: (_scored(e) < most / 2, min(map(_TRUST.index, e.channels))))
-    best, *others = found
-    n_minutes = len(best.probability)
-    heart = next((e.channels[0] for e in found if e.channels[0] in METHODS["rhythm"]), None)
-    rates = heart_rate(beat_times(recording, heart) if heart else np.empty(0), n_minutes)
+        if limited:
+            span = span_between(recording, start, end)
+        elif recording.duration > LONGEST_NIGHT:
+            whole = apply_methods(recording, method, model)[0]
+            span = likely_night(recording, whole.night.probability)
+        result = _in_bed(cropped(recording, span), method, model, title)
+    result = _placed(result, recording, span)
+    if not limited and recording.duration > LONGEST_NIGHT:
+        warning = (
+            f"The recording lasts {format_duration(recording.duration)}, over 12 hours, so only "
+            f"its likely sleep was scored: {result._span_text()}. If you know the time in bed, "
+            "give it with --from and --to (start= and end=)."
+        )
+        return dataclasses.replace(result, warnings=(warning, *result.warnings))
+    return result
+
+
+def _own_model(model: Any) -> tuple[Any, str | None]:
+    if model is None:
+        return None, None
+    if isinstance(model, str | os.PathLike):
+        from skapnea.pipelines._saving import load_model
+
+        return load_model(model), f"your model ({Path(model).name})"
+    if isinstance(model, type) or not hasattr(model, "predict"):
+        raise TypeError(f"model is {model!r}; pass a fitted classifier, or a saved one's path.")
+    return model, _wording.model_title(model)
+
+
+def _in_bed(recording: Recording, method: str | None, model: Any, title: str | None) -> Screening:
+    lead, *others = found = apply_methods(recording, method, model)
+    night, used = lead.night, {role for result in found for role in result.channels}
+    heart = next((role for role in heart_sources(recording) if role in used), None)
+    rates = heart_rate(recording, heart)
+    (low, high), doubts = _range(recording, lead)
+    if odd_rate := _wording.about_rate(rates):
+        low, high = UNMEASURED
+    rank = list(SEVERITY_FROM).index
+    for other in others:
+        if abs(rank(severity(other.night.ahi)) - rank(severity(night.ahi))) > 1:
+            doubts.append(
+                f"The methods disagree: {_wording.TITLES[other.method]} gives "
+                f"{ahi_text(other.night.ahi)} an hour, {severity(other.night.ahi)}."
+            )
+        # Two ranges that share nothing cannot both be right, and nothing says which is.
+        other_low, other_high = _range(recording, other)[0]
+        if other_low > high or other_high < low:
+            low, high = min(low, other_low), max(high, other_high)
+    wanted = night.roles if model else METHODS[method] if method else (*BREATHING, *HEART, "spo2")
+    # The heart's other sources were not needed, or not tried.
+    tried = [
+        r
+        for r in recording._contents()
+        if r in wanted and (r == heart or not (heart and r in HEART))
+    ]
+    if method == "rhythm-oximetry" and lead.method != method:
+        doubts.append("Only one of the heart rhythm and SpO2 is usable, so it decides alone.")
     return Screening(
         name=recording.name,
         duration=recording.duration,
-        method=best.method,
-        channels=best.channels,
-        probability=best.probability,
-        quality=best.quality,
+        method=title or _wording.TITLES[lead.method],
+        channels=lead.channels,
+        probability=night.probability,
+        quality=night.trust.quality,
         heart_rate=rates,
-        spo2=_lowest_saturation(recording, n_minutes),
-        events=best.events,
-        ahi=best.ahi,
-        others=tuple(Estimate(e.method, e.ahi, _scored(e) / n_minutes) for e in others),
-        warnings=(*_warnings(best, others), *best.warnings, *rate_warnings(rates)),
+        events=night_events(night, recording),
+        ahi=night.ahi,
+        others=tuple(
+            Estimate(_wording.TITLES[o.method], o.night.ahi, float(_coverage(o).mean()))
+            for o in others
+        ),
+        warnings=(
+            *_wording.about_time(night),
+            *_wording.about_channels(recording, tried, used),
+            *doubts,
+            *odd_rate,
+        ),
         notes=recording.notes,
+        ahi_interval=(low, high),
+        apnea=night.apnea,
+        coverage=_coverage(lead),
+        **oxygen(recording),
     )
 
 
-def _usable_evidence(recording: Recording, methods: list[str]) -> list[Evidence]:
-    present = recording._contents()
-    wanted = [role for method in methods for role in METHODS[method]]
-    if not set(wanted) & set(present):
-        raise UnusableRecordingError(
-            f"{recording.name}: no channel to screen (it has: {', '.join(present) or 'nothing'}); "
-            f"name one with --channel ROLE=NAME (channels= in read), where ROLE is one of "
-            f"{', '.join(role for role in wanted if role != BEATS)}."
-        )
-    n_minutes = int(recording.duration // 60)
-    if n_minutes < _FEWEST_MINUTES:
-        raise UnusableRecordingError(
-            f"{recording.name}: it lasts {format_duration(recording.duration)}, and screening "
-            f"needs {_FEWEST_MINUTES} minutes; if it is really longer, check its rate and units."
-        )
-    enough = max(_FEWEST_MINUTES, min(_SMALLEST_SHARE * n_minutes, _ALWAYS_ENOUGH_MINUTES))
-    tried: list[Evidence] = []
-    causes = []
-    for method in methods:
-        roles = [role for role in METHODS[method] if role in present]
-        # The heart has several sources, each a fallback for the one before.
-        for role in roles if method == "rhythm" else roles[:1]:
-            if method == "rhythm" and role not in heart_sources(recording):
-                causes.append(f"{recording.signals[role].fs:g} Hz is too slow for {role}")
-                continue
-            tried.append(_evidence(recording, role))
-            if _scored(tried[-1]) >= max(enough, n_minutes / 2):
-                break
-    if usable := [evidence for evidence in tried if _scored(evidence) >= enough]:
-        return usable
-    causes += [
-        f"{_scored(e)} of {n_minutes} minutes of {', '.join(e.channels)} are usable" for e in tried
-    ]
-    raise UnusableRecordingError(
-        f"{recording.name}: no usable signal, so no result ({'; '.join(causes)}); check for a flat "
-        "or noisy sensor, and that the channel and the sampling rate are the right ones."
+def _coverage(result: Applied) -> FloatArray:
+    return np.where(result.night.trust.scorable, result.night.trust.coverage, 0.0)
+
+
+def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], list[str]]:
+    """Return a result's interval, and the warnings that go with its method."""
+    if result.method == OWN:
+        return UNMEASURED, [_wording.OWN_MODEL]
+    if "ppg" in result.channels:
+        return UNMEASURED, [_wording.PULSES]
+    scored = result.night.trust.scorable
+    share = {r: float(trust_in(recording, r).scorable[scored].mean()) for r in result.channels}
+    shares, coarse = {result.method: 1.0}, False
+    warnings = [_wording.ONLY_OXYGEN] if result.method == "oximetry" else []
+    if "spo2" in share:
+        from skapnea.dsp.breathing._oximetry import FINE_PERIOD, reading_period
+
+        period = reading_period(recording.signals["spo2"].samples, recording.signals["spo2"].fs)
+        if coarse := period > FINE_PERIOD:
+            warnings.append(
+                f"SpO2 has a new reading only every {period:.0f} s, which blurs events."
+            )
+    if result.method == "rhythm-oximetry":
+        rhythm_alone = 1 - share.pop("spo2")
+        shares = {"rhythm": rhythm_alone, "oximetry": 1 - max(share.values())}
+        shares[result.method] = 1 - sum(shares.values())
+    hours = float(_coverage(result).sum()) / 60
+    low, high = index_interval(result.night.ahi, shares, hours, len(scored) / 60, coarse)
+    if result.method == "breathing" and share.get("airflow", 0.0) < _ENOUGH_AIRFLOW:
+        return (low, math.inf), [_wording.without_airflow(1 - share.get("airflow", 0.0))]
+    return (low, high), warnings
+
+
+def _placed(result: Screening, recording: Recording, span: Span) -> Screening:
+    """Put the result of the time in bed back on the whole recording's time axis."""
+    around = (span.first, int(recording.duration // 60) - span.stop)
+    outside = {"apnea": False, "coverage": 0.0}
+    series: dict[str, Any] = {
+        name: np.pad(getattr(result, name), around, constant_values=outside.get(name, np.nan))
+        for name in ("probability", "quality", "heart_rate", "spo2", *outside)
+    }
+    events, rates = result.events, {role: s.fs for role, s in recording.signals.items()}
+    return dataclasses.replace(
+        result,
+        **series,
+        duration=recording.duration,
+        events=Events(events.onset + 60 * span.first, events.duration, events.kind),
+        span=(60.0 * span.first, 60.0 * span.stop),
+        start_time=recording.start_time,
+        fs=rates.get("ecg", next(iter(rates.values()), None)),
     )
-
-
-def _evidence(recording: Recording, role: str) -> Evidence:
-    # Each method's imports take a good part of a second, so a file pays only for its own.
-    if role in METHODS["rhythm"]:
-        return heart_evidence(recording, role)
-    if role in METHODS["oximetry"]:
-        from skapnea.screening._oximetry import oximetry_evidence
-
-        return oximetry_evidence(recording)
-    from skapnea.screening._breathing import breathing_evidence
-
-    return breathing_evidence(recording)
-
-
-def _scored(evidence: Evidence) -> int:
-    return int(np.isfinite(evidence.probability).sum())
-
-
-def _lowest_saturation(recording: Recording, n_minutes: int) -> FloatArray:
-    if "spo2" not in recording.signals:
-        return np.full(n_minutes, np.nan)
-    from skapnea.core._windows import Windows
-    from skapnea.dsp.breathing._oximetry import clean_saturation
-
-    signal = recording.signals["spo2"]
-    minutes = Windows(60.0 * np.arange(n_minutes, dtype=np.float64), 60.0)
-    return minutes.summarise(clean_saturation(signal.samples, signal.fs), 1.0, ["min"])[:, 0]
-
-
-def _warnings(best: Evidence, others: list[Evidence]) -> list[str]:
-    scored, n_minutes = _scored(best), len(best.probability)
-    warnings = []
-    if scored < _SHORT_BELOW_MINUTES:
-        warnings.append(
-            f"This is a short recording, with {scored} minutes scored. Apnea comes and goes "
-            "through a night, so an index from under four hours can be far off."
-        )
-    if scored < _PATCHY_BELOW * n_minutes:
-        warnings.append(
-            f"{n_minutes - scored} of {n_minutes} minutes could not be scored, and are left out of "
-            "the index."
-        )
-    rank = list(SEVERITY_FROM).index
-    warnings += [
-        f"The methods disagree: {other.method} gives {ahi_text(other.ahi)} an hour, "
-        f"{severity(other.ahi)}."
-        for other in others
-        if abs(rank(severity(other.ahi)) - rank(severity(best.ahi))) > 1
-    ]
-    return warnings

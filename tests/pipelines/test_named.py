@@ -34,7 +34,8 @@ def test_the_designs_names_exist():
 
 @every_pipeline
 def test_it_runs_on_what_it_needs_and_predicts_each_row_alone(name, data):
-    X = data.X._with_recordings(r._only(recipe(name).needs) for r in data.X.recordings)
+    needs = [need if isinstance(need, str) else need[0] for need in recipe(name).needs]
+    X = data.X._with_recordings(r._only(needs) for r in data.X.recordings)
     model = pipelines.make(name).fit(X[:75], data.y[:75])
     predicted = model.predict(X)
     assert set(predicted) <= {0, 1}

@@ -90,12 +90,15 @@ def test_twenty_real_minutes_get_a_result_and_a_warning(real_data):
     assert "short recording" in result.warnings[0]
 
 
-@pytest.mark.parametrize("record", ["201", "203"])
-def test_atrial_fibrillation_gets_a_result_and_a_warning(real_data, record):
-    recording = read(real_data("mitdb") / record)
-    result = screen(only(recording, "ecg"))
-    assert result.scored_fraction > 0.8
+def test_time_in_atrial_fibrillation_is_unscored(real_data):
+    # By their annotations, 201 is in fibrillation from its start to minute 6, and 203 throughout.
+    result = screen(only(read(real_data("mitdb") / "201"), "ecg"))
+    assert set(result.calls[:6]) == {"unscored"}
     assert any("irregular" in warning for warning in result.warnings)
+    with pytest.raises(UnusableRecordingError, match="as in atrial fibrillation"):
+        screen(only(read(real_data("mitdb") / "203"), "ecg"))
+    with pytest.raises(UnusableRecordingError, match="as in atrial fibrillation"):
+        screen(read(real_data("afdb") / "07859.hea"))
 
 
 def test_beats_that_no_heart_made_are_refused():

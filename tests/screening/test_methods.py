@@ -1,13 +1,24 @@
+"""The breathing and oximetry methods, on their way from a channel to a night."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, lfilter
 
-from skapnea import Events, MissingChannelError, Recording, Signal
+from skapnea import (
+    BreathingDetector,
+    Epochs,
+    Events,
+    MissingChannelError,
+    Recording,
+    Signal,
+    UnusableRecordingError,
+    screen,
+)
 from skapnea.datasets import load_apnea_ecg_respiration, simulate_nights
-from skapnea.screening._breathing import breathing_evidence
-from skapnea.screening._oximetry import oximetry_evidence
+from skapnea.detectors._night import night_events, score_night
+from skapnea.screening._shipped import ShippedOximetry
 
 USELESS = {
     "flat": lambda noise, t: np.full(len(t), 0.3),
@@ -28,19 +39,28 @@ def data():
     return simulate_nights(2, 3600, ahi=[40, 0], dropouts_per_hour=0, random_state=3)
 
 
+def by_breathing(recording):
+    return score_night(BreathingDetector().fit(Epochs(recording)), recording)
+
+
+def by_oximetry(recording):
+    night = score_night(ShippedOximetry(), recording)
+    return night._replace(events=night_events(night, recording))
+
+
 def alone(role, samples, fs, duration=None):
-    method = oximetry_evidence if role == "spo2" else breathing_evidence
+    method = by_oximetry if role == "spo2" else by_breathing
     return method(Recording("night", {role: Signal(samples, fs)}, duration=duration))
 
 
-def assert_unscored(evidence):
-    assert np.isnan(evidence.probability).all()
-    assert np.isnan(evidence.ahi)
-    assert not len(evidence.events)
-    assert not evidence.quality.any()
+def assert_unscored(found):
+    assert np.isnan(found.probability).all()
+    assert np.isnan(found.ahi)
+    assert not len(found.events)
+    assert not found.trust.quality.any()
 
 
-@pytest.mark.parametrize("method", [breathing_evidence, oximetry_evidence])
+@pytest.mark.parametrize("method", [by_breathing, by_oximetry])
 def test_simulated_nights_get_their_index(data, method):
     sick, healthy = map(method, data.X.recordings)
     assert sick.ahi == pytest.approx(40, rel=0.15)
@@ -81,37 +101,39 @@ def test_a_sensor_that_fell_off_is_neither_normal_nor_apnea(data, noise, first, 
     flow = data.X.recordings[1].signals["airflow"].samples.copy()
     off = slice(600 * first, 600 * last)
     flow[off] = noise * flow.std() * np.random.default_rng(0).normal(size=600 * (last - first))
-    evidence = alone("airflow", flow, 10)
-    assert np.isnan(evidence.probability[first:last]).all()
-    assert np.isnan(evidence.probability).sum() <= last - first + 2
-    assert not len(evidence.events)
+    found = alone("airflow", flow, 10)
+    assert np.isnan(found.probability[first:last]).all()
+    assert np.isnan(found.probability).sum() <= last - first + 2
+    assert not len(found.events)
 
 
 @pytest.mark.parametrize(("left", "seconds", "kind"), [(0, 90, "apnea"), (0.5, 25, "hypopnea")])
 def test_long_apneas_and_lone_hypopneas_are_events(left, seconds, kind):
     t, truth = np.arange(18000) / 10, Events([300, 700, 1100], seconds)
     flow = np.sin(2 * np.pi * 0.26 * t) * np.where(truth.overlap(t, 0.1) > 0, left, 1)
-    evidence = alone("airflow", flow, 10)
-    assert np.isfinite(evidence.probability).all()
-    assert evidence.events.kind.tolist() == [kind] * 3
-    assert evidence.ahi == pytest.approx(6)
+    found = alone("airflow", flow, 10)
+    assert np.isfinite(found.probability).all()
+    assert found.events.kind.tolist() == [kind] * 3
+    assert found.ahi == pytest.approx(6)
 
 
 def test_the_belts_stand_in_for_dead_airflow_with_a_warning(data):
     night = data.X.recordings[1].with_signals({"airflow": Signal(np.zeros(3600), 1)})
-    evidence = breathing_evidence(night)
-    assert evidence.channels == ("chest", "abdomen", "radar")
-    assert np.isfinite(evidence.probability).all()
-    assert "airflow channel shows no breathing" in evidence.warnings[0]
-    assert "may be too low" in evidence.warnings[1]
+    found = screen(night, "breathing")
+    assert found.channels == ("chest", "abdomen", "radar")
+    assert np.isfinite(found.probability).all()
+    assert "airflow channel was left out: 0 of 60 minutes" in found.warnings[1]
+    assert "may be too low" in found.warnings[2]
+    assert found.finding == "inconclusive"
 
 
 def test_missing_and_slow_channels_are_explained(data):
     with pytest.raises(MissingChannelError, match="load one of airflow"):
-        breathing_evidence(data.X.recordings[0]._only(["spo2"]))
+        by_breathing(data.X.recordings[0]._only(["spo2"]))
     with pytest.raises(MissingChannelError, match="no 'spo2' channel"):
-        oximetry_evidence(data.X.recordings[0]._only(["chest"]))
-    assert "too slow" in alone("chest", np.sin(np.arange(600)), 0.5).warnings[0]
+        by_oximetry(data.X.recordings[0]._only(["chest"]))
+    with pytest.raises(UnusableRecordingError, match=r"0\.5 Hz is too slow for chest"):
+        screen(Recording("night", {"chest": Signal(np.sin(np.arange(600)), 0.5)}))
 
 
 @given(
@@ -119,13 +141,13 @@ def test_missing_and_slow_channels_are_explained(data):
     st.lists(st.sampled_from([0.0, 97, 93, 0.9, -1, 1e9, np.nan]), max_size=40),
     st.integers(1, 30),
     st.sampled_from([0.25, 1, 3.3]),
-    st.floats(1, 900),
+    st.floats(60, 900),
 )
 def test_any_input_gives_one_value_a_minute(role, values, repeats, fs, duration):
-    evidence = alone(role, np.repeat(values, repeats), fs, duration)
-    assert len(evidence.probability) == len(evidence.quality) == duration // 60
-    assert ((evidence.quality >= 0) & (evidence.quality <= 1)).all()
-    assert np.isnan(evidence.ahi) == np.isnan(evidence.probability).all()
+    found = alone(role, np.repeat(values, repeats), fs, duration)
+    assert len(found.probability) == len(found.trust.quality) == duration // 60
+    assert ((found.trust.quality >= 0) & (found.trust.quality <= 1)).all()
+    assert np.isnan(found.ahi) == np.isnan(found.probability).all()
 
 
 def dips(depths):
@@ -136,19 +158,22 @@ def dips(depths):
 def test_three_points_count_and_two_do_not_in_any_unit_and_at_any_rate():
     percent = dips([2, 3, 0, 8])
     for samples, fs in ((percent, 1), (np.repeat(percent / 100, 25), 25), (percent[::4], 0.25)):
-        evidence = alone("spo2", samples, fs)
-        assert (evidence.events.onset // 300).tolist() == [1, 3]
-        assert evidence.ahi == pytest.approx(6)
-        assert set(np.flatnonzero(evidence.probability > 0.5) // 5) == {1, 3}
+        found = screen(Recording("night", {"spo2": Signal(samples, fs)}))
+        assert (found.events.onset // 300).tolist() == [1, 3]
+        assert found.desaturation_index == pytest.approx(6)
+        assert found.time_under_90 == pytest.approx((percent < 90).sum() / 60, abs=0.05)
+        # A bell of depth d and width w has the area d w sqrt(2 pi).
+        area = (3 + 8) * 12 * np.sqrt(2 * np.pi) / 60
+        assert found.hypoxic_burden == pytest.approx(3 * area, rel=0.1)
 
 
-@pytest.mark.parametrize("code", [0, 127, np.nan])
+@pytest.mark.parametrize("code", [0, 50, 85, 127, np.nan])
 def test_a_dropout_is_no_desaturation_and_no_scored_time(code):
     percent = dips([0, 0, 0, 5])
     percent[100:104], percent[200], percent[300:600] = code, 70, code
-    evidence = alone("spo2", percent, 1)
-    assert np.flatnonzero(np.isnan(evidence.probability)).tolist() == [5, 6, 7, 8, 9]
-    assert evidence.ahi == pytest.approx(4)
+    found = screen(Recording("night", {"spo2": Signal(percent, 1)}))
+    assert np.flatnonzero(np.isnan(found.probability)).tolist() == [5, 6, 7, 8, 9]
+    assert found.desaturation_index == pytest.approx(4)
 
 
 def test_a_plausible_but_stuck_or_noisy_reading_is_unscored():
@@ -156,9 +181,7 @@ def test_a_plausible_but_stuck_or_noisy_reading_is_unscored():
     assert_unscored(alone("spo2", np.random.default_rng(0).normal(95, 2, 3600).round(), 1))
 
 
-@pytest.mark.parametrize(
-    ("method", "floor"), [(breathing_evidence, 0.95), (oximetry_evidence, 0.9)]
-)
+@pytest.mark.parametrize(("method", "floor"), [(by_breathing, 0.95), (by_oximetry, 0.9)])
 def test_real_nights(real_data, method, floor):
     home = real_data("apnea-ecg-respiration").parent
     data = load_apnea_ecg_respiration(home, download_if_missing=False)
@@ -167,4 +190,5 @@ def test_real_nights(real_data, method, floor):
     scored = np.isfinite(probability)
     assert scored.mean() > 0.95
     assert np.mean((probability[scored] > 0.5) == data.y[scored]) > floor
+    assert floor > max(data.y.mean(), 1 - data.y.mean()) + 0.3
     assert [night.ahi >= 5 for night in nights] == (data.ahi >= 5).tolist()

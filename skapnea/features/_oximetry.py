@@ -1,0 +1,64 @@
+"""The marks that apnea leaves on oxygen saturation."""
+
+from typing import Any, ClassVar
+
+from skapnea.core._recording import Recording
+from skapnea.core._steps import FeatureStep
+from skapnea.core._typing import FloatArray
+from skapnea.core._windows import Windows
+from skapnea.core.plumbing._compat import NON_NEGATIVE
+from skapnea.dsp.breathing._oximetry import scorable_saturation
+from skapnea.dsp.breathing._swings import swing_features, swing_names
+
+
+class OximetryFeatures(FeatureStep):
+    """The dips and recoveries of SpO2 in and around each row.
+
+    The columns give the deepest dip and the greatest rise in slices of 20 s around the row, whether
+    the row's own pass 1.5, 2.5 and 4 points, the size of the swings in four bands, and the share of
+    the surrounding minutes that lies in a dip. None depends on the level of the saturation.
+
+    Parameters
+    ----------
+    channel : str, default="spo2"
+        The channel to analyse, in percent or as fractions of 1.
+    delay : float, default=20.0
+        Seconds by which a finger's reading follows the breathing that caused it.
+    fs : float, default=None
+        Sampling rate of array input, in hertz.
+
+    See Also
+    --------
+    RhythmFeatures : The marks of apnea on the heart rhythm.
+    SensorFusion : Joins a classifier of these features with one of the rhythm.
+
+    Notes
+    -----
+    Dropouts, filler values and noise are gaps, and a row with readings for under half its length is
+    NaN. So is a whole night whose readings are more than 12 s apart, since they cannot show an
+    event. SpO2 has a unit, so unlike other features these change with the signal's gain.
+
+    Examples
+    --------
+    >>> from skapnea import OximetryFeatures
+    >>> from skapnea.datasets import simulate_nights
+    >>> data = simulate_nights(1, 600, channels="spo2", dropouts_per_hour=0)
+    >>> OximetryFeatures().fit_transform(data.X).shape
+    (10, 42)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {"delay": [NON_NEGATIVE]}
+
+    def __init__(
+        self, channel: str = "spo2", *, delay: float = 20.0, fs: float | None = None
+    ) -> None:
+        self.channel = channel
+        self.delay = delay
+        self.fs = fs
+
+    def _feature_names(self) -> list[str]:
+        return swing_names()
+
+    def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
+        signal = recording.signals[self.channel]
+        return swing_features(scorable_saturation(signal.samples, signal.fs), windows, self.delay)
