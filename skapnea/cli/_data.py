@@ -1,6 +1,10 @@
-"""The --data and --simulate flags."""
+"""The flags that choose the nights, and what to take from earlier runs."""
 
 import argparse
+import os
+from typing import Any
+
+import pooch
 
 from skapnea.cli._reading import reading_options
 from skapnea.datasets._concatenate import concatenate
@@ -32,3 +36,9 @@ def data_source(arguments: argparse.Namespace) -> Dataset | str | None:
     """Return the one source, or several joined."""
     sources = data_sources(arguments)
     return sources[0] if len(sources) == 1 else concatenate(map(open_data, sources))
+
+
+def resuming(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the leaderboard's arguments on finished evaluations."""
+    folder = os.environ.get("SKAPNEA_RESULTS") or pooch.os_cache("skapnea") / "results"
+    return {"resume": folder, "fresh": arguments.fresh}

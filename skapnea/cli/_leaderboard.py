@@ -1,22 +1,22 @@
 """``skapnea leaderboard``."""
 
 import argparse
-import os
 import pkgutil
 import sys
-import textwrap
 from pathlib import Path
 
-import pooch
+import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skapnea.cli._data import data_source
-from skapnea.cli._output import complain, print_table
+from skapnea.cli._data import data_sources, resuming
+from skapnea.cli._output import TERMINAL_WIDTH, complain, print_notes, print_table
 from skapnea.cli._workers import workers
-from skapnea.core.plumbing._json import dumps
+from skapnea.core.plumbing._files import dumps, write_text
+from skapnea.core.plumbing._text import csv_text
+from skapnea.evaluation.board._contests import Source, contests, fold_table
 from skapnea.evaluation.board._files import board_json, save_leaderboard, writer_for
 from skapnea.evaluation.board._leaderboard import leaderboard
-from skapnea.evaluation.board._text import HEADER, footnotes, tables
+from skapnea.evaluation.board._text import footnotes, tables
 from skapnea.pipelines._registry import names, recipe
 
 
@@ -24,36 +24,93 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the leaderboard. The status is 1 if a pipeline failed."""
     if arguments.list:
         return _list_pipelines(arguments.json)
-    if arguments.out:
-        writer_for(arguments.out)
-    pipelines = {name: _model(name) for name in arguments.pipeline or names()}
-    results = os.environ.get("SKAPNEA_RESULTS") or pooch.os_cache("skapnea") / "results"
+    predictions = _predictions(arguments.predictions)
+    _check_outputs(arguments, list(predictions.values()))
+    pipelines = {name: model_named(name) for name in arguments.pipeline or names()}
     with workers(arguments) as n_jobs:
+        sources: list[Source] = [*data_sources(arguments)]
+        if arguments.folds:
+            written = _write_folds(arguments, sources)
+            if not (arguments.pipeline or predictions or arguments.out or arguments.report):
+                said = f"{arguments.folds}: the folds of {written:,} rows\n"
+                summary = {"folds": arguments.folds, "rows": written}
+                print(dumps(summary) if arguments.json else said, end="")
+                return 0
         board = leaderboard(
             pipelines,
-            data_source(arguments),
+            sources,
             arguments.protocol,
+            predictions=predictions,
+            n_folds=arguments.n_folds,
+            unit=arguments.unit,
             n_jobs=n_jobs,
             random_state=arguments.seed,
-            resume=None if arguments.fresh else results,
             progress=True,
+            **resuming(arguments),
         )
-    if arguments.json:
-        print(board_json(board), end="")
-    else:
-        for title, rows in tables(board):
-            print_table(title, HEADER, rows)
-        for note in footnotes(board):
-            print(textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  "))
-    if arguments.out:
-        save_leaderboard(board, arguments.out)
+    _show(board, arguments)
     failed = board[board["status"] == "failed"].drop_duplicates("pipeline")
     for name, note in zip(failed["pipeline"], failed["note"], strict=True):
         complain(f"{name} failed: {note}")
     return int(len(failed) > 0)
 
 
-def _model(name: str) -> BaseEstimator | str:
+def _predictions(flags: list[str]) -> dict[str, str]:
+    files: dict[str, str] = {}
+    for flag in flags:
+        name, _, file = flag.partition("=")
+        if not name or not file:
+            raise ValueError(
+                f"--predictions {flag} lacks a part; write NAME=FILE, as in net=net.csv."
+            )
+        if name in files:
+            raise ValueError(f"--predictions names {name} twice; put all its rows in one file.")
+        files[name] = file
+    return files
+
+
+def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
+    """Refuse a wrong file name now, and not after the long run."""
+    if arguments.out:
+        writer_for(arguments.out)
+    if arguments.report:
+        from skapnea.reports._night import check_report_path
+
+        check_report_path(arguments.report)
+    if arguments.folds and Path(arguments.folds).suffix.lower() != ".csv":
+        raise ValueError(f"The folds are written as CSV; end {arguments.folds} with .csv.")
+    taken = {Path(file).expanduser().resolve() for file in inputs}
+    for file in filter(None, (arguments.out, arguments.report, arguments.folds)):
+        if Path(file).resolve() in taken:
+            raise ValueError(f"{file} is an input or another output; choose another name.")
+        taken.add(Path(file).resolve())
+
+
+def _write_folds(arguments: argparse.Namespace, sources: list[Source]) -> int:
+    unit = arguments.unit or "minute"
+    found = contests(sources, arguments.protocol, [unit], arguments.n_folds, arguments.seed)
+    table = fold_table(found, unit)
+    write_text(arguments.folds, csv_text(list(table.columns), table.itertuples(index=False)))
+    return len(table)
+
+
+def _show(board: pd.DataFrame, arguments: argparse.Namespace) -> None:
+    if arguments.json:
+        print(board_json(board), end="")
+    else:
+        for title, header, rows, _ in tables(board, narrow=True):
+            print_table(title, header, rows, TERMINAL_WIDTH)
+        print_notes(footnotes(board, narrow=True))
+    if arguments.out:
+        save_leaderboard(board, arguments.out)
+    if arguments.report:
+        from skapnea.reports._leaderboard import write_leaderboard
+
+        write_leaderboard(board, arguments.report)
+
+
+def model_named(name: str) -> BaseEstimator | str:
+    """Return the object that MODULE:OBJECT names, or what it builds; any other name as it is."""
     if ":" not in name:
         return name
     sys.path.append(str(Path.cwd()))
@@ -68,10 +125,10 @@ def _model(name: str) -> BaseEstimator | str:
 
 def _list_pipelines(as_json: bool) -> int:
     recipes = [recipe(name) for name in names()]
+    needs = [[n if isinstance(n, str) else " or ".join(n) for n in r.needs] for r in recipes]
+    pairs = list(zip(recipes, needs, strict=True))
     if as_json:
-        rows = [{"name": r.name, "needs": r.needs, "summary": r.summary} for r in recipes]
-        print(dumps(rows), end="")
+        print(dumps([{"name": r.name, "needs": n, "summary": r.summary} for r, n in pairs]), end="")
     else:
-        for r in recipes:
-            print(f"{r.name:<16}{', '.join(r.needs):<18}{r.summary}")
+        print_notes(f"{r.name}: {r.summary}. Needs {', '.join(n) or 'nothing'}." for r, n in pairs)
     return 0

@@ -54,7 +54,7 @@ def open_data(data: Dataset | PathLike | None) -> Dataset:
     return load_folder(data)
 
 
-def respiration_nights(source: Dataset | PathLike | None) -> Dataset | None:
+def respiration_nights(source: Dataset | PathLike | None, required: bool = False) -> Dataset | None:
     """Return the nights with respiration, if `source` means a copy of Apnea-ECG that has some."""
     if isinstance(source, Dataset):
         return None
@@ -62,6 +62,6 @@ def respiration_nights(source: Dataset | PathLike | None) -> Dataset | None:
         found = find_database(source)
         if not found or found[0] is not _apnea_ecg.DATABASE:
             return None
-    if not _apnea_ecg.respiration_on_disk(source):
+    if not (required or _apnea_ecg.respiration_on_disk(source)):
         return None
     return _apnea_ecg.load_apnea_ecg_respiration(source, download_if_missing=False)

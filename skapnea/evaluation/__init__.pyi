@@ -4,6 +4,7 @@ from ._evaluate import evaluate as evaluate
 from ._events import event_count_accuracy as event_count_accuracy
 from ._events import event_scores as event_scores
 from ._events import match_events as match_events
+from ._predictions import score_predictions as score_predictions
 from ._protocols import folds as folds
 from ._result import Evaluation as Evaluation
 from .board._files import load_leaderboard as load_leaderboard

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skapnea.core._epochs import Epochs
-from skapnea.core._errors import UnmeasuredWarning
+from skapnea.core._epochs import Epochs, one_summary
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.core.plumbing._files import versions
 from skapnea.core.plumbing._parallel import parallel_map
@@ -28,6 +27,7 @@ from skapnea.pipelines._registry import as_estimator
 
 # A cohort is predicted in parts, so that its features are never in memory all at once.
 _NIGHTS_AT_ONCE = 50
+UNMEASURED = "that a step could not measure; they were predicted and counted all the same."
 
 
 def evaluate(
@@ -88,6 +88,11 @@ def evaluate(
     """
     model = as_estimator(model)
     plan = make_plan(data, protocol, n_folds, unit or own_unit(model), random_state, test)
+    return run_plan(model, plan, n_jobs, random_state)
+
+
+def run_plan(model: BaseEstimator, plan: Plan, n_jobs: int | None, random_state: int) -> Evaluation:
+    """Fit and score a model in the plan's folds."""
     if plan.unit == "night" and not all(np.ptp(plan.data.y[train]) for train, _ in plan.folds):
         raise NotApplicableError("A fold has no night of class A or none of C to learn from.")
     frozen = fitted_elsewhere(model)
@@ -96,7 +101,7 @@ def evaluate(
     for column in ("predicted", "score"):
         rows[column] = np.concatenate([getattr(fold, column) for fold in outcomes])[rows.index]
     for category, text in dict.fromkeys(w for outcome in outcomes for w in outcome.warnings):
-        warnings.warn(text, category, stacklevel=2)
+        warnings.warn(text, category, stacklevel=3)
     notes = []
     if frozen:
         notes.append(
@@ -137,10 +142,7 @@ def summarise(
             "count as wrong in the screen and at AHI 5, and are not in the index's error."
         )
     if count := records["unmeasured"].sum():
-        said.append(
-            f"{count} of {len(records)} records have {plan.unit}s that a step could not measure; "
-            "they were predicted and counted all the same."
-        )
+        said.append(f"{count} of {len(records)} records have {plan.unit}s {UNMEASURED}")
     return Evaluation(
         plan.scored.name,
         plan.protocol,
@@ -189,8 +191,7 @@ def _jobs(plan: Plan) -> Iterator[_Job]:
 def _run_fold(model: BaseEstimator, classes: pd.Series, job: _Job) -> _Outcome:
     X, cut, indices = job.scored, 0.5, {}
     # A worker's warnings would be lost or repeated for every fold, so they travel with the result.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UnmeasuredWarning)
+    with warnings.catch_warnings(record=True) as caught, one_summary() as gaps:
         fitted = fit_with_people(model, job.X, job.y)
         predicted, score = _predict(fitted, X)
         if X.duration is not None:
@@ -202,9 +203,7 @@ def _run_fold(model: BaseEstimator, classes: pd.Series, job: _Job) -> _Outcome:
                 if night.name in job.whole:
                     rows = rows[np.unique(starts[rows], return_index=True)[1]]
                     indices[night.name] = night_index(fitted, night, starts[rows], predicted[rows])
-    said = [w.message for w in caught if w.category is UnmeasuredWarning]
-    gaps = [n for w in said for n in getattr(w, "records", [str(w).rpartition(": ")[0]])]
-    others = [(w.category, str(w.message)) for w in caught if w.category is not UnmeasuredWarning]
+    others = [(w.category, str(w.message)) for w in caught]
     return _Outcome(predicted, score, cut, indices, set(gaps), others)
 
 

@@ -149,6 +149,13 @@ def make_plan(
     return Plan(data, data, chosen, protocol, unit, notes=tuple(notes))
 
 
+def describe_protocol(name: str, leak: str) -> str:
+    """Say how a protocol splits. For a splitter, `leak` is what it put on both sides."""
+    named = {**PROTOCOLS, CROSS_DATABASE: "fitted on one database, scored on another"}
+    leaks = f"; LEAKS, since a {leak} is on both sides" * bool(leak)
+    return named.get(name, f"your splitter on the learning set{leaks}")
+
+
 def check_dataset(data: Dataset) -> Dataset:
     """Return `data` if it is a Dataset."""
     if not isinstance(data, Dataset):

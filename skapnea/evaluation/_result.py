@@ -11,7 +11,7 @@ import pandas as pd
 from skapnea.core._recording import html_summary
 from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._files import document, dumps, load_document, write_text
-from skapnea.evaluation._protocols import CROSS_DATABASE, PROTOCOLS
+from skapnea.evaluation._protocols import describe_protocol
 from skapnea.evaluation._scores import score_table
 
 _FORMAT_VERSION = 2
@@ -171,9 +171,7 @@ class Evaluation:
         return f"{scale * value:.{digits}f}{unit}" + ("" if math.isnan(low) else interval)
 
     def _title(self) -> str:
-        others = {CROSS_DATABASE: "fitted on one database, scored on another"}
-        how = (PROTOCOLS | others).get(self.protocol, "your splitter on the learning set")
-        how += f"; LEAKS, since a {self.leak} is on both sides" * bool(self.leak)
+        how = describe_protocol(self.protocol, self.leak)
         marks = {
             "SIMULATED": self.simulated,
             "SUPPLIED": self.supplied,

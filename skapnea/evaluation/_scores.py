@@ -11,11 +11,12 @@ from skapnea.core._events import SEVERITY_FROM
 from skapnea.core._typing import FloatArray, IntArray
 
 N_RESAMPLES = 1000
+ROW_SCORES = ("accuracy", "sensitivity", "specificity", "f1", "kappa", "auc")
 SCORES = (
-    *("accuracy", "sensitivity", "specificity", "f1", "kappa", "auc"),
+    *ROW_SCORES,
     *("screen_accuracy", "screen_sensitivity", "screen_specificity"),
     *("ahi5_accuracy", "ahi5_sensitivity", "ahi5_specificity"),
-    *("ahi_correlation", "ahi_error", "ahi_bias"),
+    *("ahi_correlation", "ahi_error", "ahi_bias", "count_accuracy"),
 )
 COUNTS = (
     *("minutes", "records", "people", "screen_records", "screen_correct"),
@@ -50,7 +51,7 @@ def score_table(
         by_record = _record_scores(records, people.get_indexer(records["subject"]), draws)
     if unit == "night":
         # One decision a night gives no index.
-        by_record |= {name: np.full(1, np.nan) for name in by_record if name.startswith("ahi")}
+        by_record |= {name: np.full(1, np.nan) for name in by_record if "screen" not in name}
     screened = records[records["class"] != "B"]
     counts = {
         "minutes": records["minutes"].sum(skipna=False),
@@ -140,4 +141,6 @@ def _record_scores(
         "ahi_correlation": np.where(spread > 0, covariance(true, estimate) / spread, np.nan),
         "ahi_error": mean(np.abs(estimate - true), known),
         "ahi_bias": mean(estimate - true, known),
+        # Qi's measure, which explodes where the reference is near zero.
+        "count_accuracy": mean(1 - np.abs(estimate - true) / true, known & ill),
     }

@@ -7,19 +7,29 @@ import pandas as pd
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._typing import PathLike
-from skapnea.core.plumbing._files import write_text
-from skapnea.core.plumbing._json import document, dumps, load_document
+from skapnea.core.plumbing._files import document, dumps, load_document, write_text
 from skapnea.core.plumbing._text import csv_text
-from skapnea.evaluation.board._text import markdown
+from skapnea.evaluation.board._rows import Nights
+from skapnea.evaluation.board._text import latex, markdown
 
-_FORMAT_VERSION = 1
-_NOT_NUMBERS = ("pipeline", "data", "protocol", "status", "leaks", "note")
+_FORMAT_VERSION = 2
+_NOT_NUMBERS = ("pipeline", "data", "protocol", "status", "leaks", "note", "unit", "frozen")
+
+
+def typed(board: pd.DataFrame) -> pd.DataFrame:
+    """Make every score and count a float, also where no row has one."""
+    return board.astype({name: float for name in board.columns if name not in _NOT_NUMBERS})
+
+
+def _version(board: pd.DataFrame) -> int:
+    """What was read from version 1 has nothing that needs a later one."""
+    return _FORMAT_VERSION if "unit" in board else 1
 
 
 def board_json(board: pd.DataFrame) -> str:
     """Write a leaderboard as JSON."""
     content = {**board.attrs, "rows": board.to_dict("records")}
-    return dumps(document("leaderboard", _FORMAT_VERSION, content))
+    return dumps(document("leaderboard", _version(board), content))
 
 
 def _board_csv(board: pd.DataFrame) -> str:
@@ -28,14 +38,14 @@ def _board_csv(board: pd.DataFrame) -> str:
         notes=" ".join(board.attrs.get("notes", ())),
         seed=board.attrs.get("seed"),
         versions=packages,
-        format_version=_FORMAT_VERSION,
+        format_version=_version(board),
     )
     return csv_text(list(full.columns), full.itertuples(index=False))
 
 
 def writer_for(path: PathLike) -> Callable[[pd.DataFrame], str]:
     """Choose the format by the file's ending."""
-    writers = {".json": board_json, ".csv": _board_csv, ".md": markdown}
+    writers = {".json": board_json, ".csv": _board_csv, ".md": markdown, ".tex": latex}
     suffix = Path(path).suffix.lower()
     if suffix not in writers:
         raise unknown_choice("file ending", suffix, writers)
@@ -50,7 +60,8 @@ def save_leaderboard(board: pd.DataFrame, path: PathLike) -> None:
     board : DataFrame
         What :func:`leaderboard` returned.
     path : path
-        A file ending in ``.json``, ``.csv`` or ``.md``.
+        A file ending in ``.json``, ``.csv``, ``.md`` or ``.tex``. Only JSON holds each night's
+        errors.
     """
     write_text(path, writer_for(path)(board))
 
@@ -69,7 +80,8 @@ def load_leaderboard(path: PathLike) -> pd.DataFrame:
         As :func:`leaderboard` returned it.
     """
     stored = load_document(path, "leaderboard", _FORMAT_VERSION)
-    board = pd.DataFrame(stored["rows"])
-    board = board.astype({name: float for name in board.columns if name not in _NOT_NUMBERS})
+    board = typed(pd.DataFrame(stored["rows"]))
     board.attrs = {name: stored[name] for name in ("seed", "versions", "notes") if name in stored}
+    if "nights" in stored:
+        board.attrs["nights"] = Nights(stored["nights"])
     return board

@@ -3,60 +3,69 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import joblib
 import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skapnea.core._errors import MissingChannelError
-from skapnea.core._recording import BEATS
 from skapnea.core._typing import PathLike
-from skapnea.core.plumbing._json import versions
+from skapnea.core.plumbing._files import versions
 from skapnea.core.plumbing._parallel import check_n_jobs, parallel_map
 from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets import _apnea_ecg
 from skapnea.datasets._dataset import Dataset
-from skapnea.datasets._open import open_data, respiration_nights
-from skapnea.evaluation._compare import compare
-from skapnea.evaluation._evaluate import evaluate
-from skapnea.evaluation._protocols import check_protocol, splits
+from skapnea.evaluation._evaluate import run_plan
+from skapnea.evaluation._parts import own_unit
+from skapnea.evaluation._predictions import Predictions
+from skapnea.evaluation._protocols import PROTOCOLS, NotApplicableError, Plan
 from skapnea.evaluation._result import Evaluation
-from skapnea.evaluation._scores import COUNTS, SCORES
+from skapnea.evaluation.board._contests import (
+    Protocols,
+    Source,
+    contests,
+    numbered,
+    supplied_results,
+)
+from skapnea.evaluation.board._files import typed
 from skapnea.evaluation.board._resume import result_path, store_result, stored_result
+from skapnea.evaluation.board._rows import (
+    COLUMNS,
+    Nights,
+    Unscored,
+    contest_rows,
+    published_elsewhere,
+)
 from skapnea.pipelines._majority import FLOOR
 from skapnea.pipelines._registry import as_estimator, names, recipe
 
-Model: TypeAlias = BaseEstimator | str
+if TYPE_CHECKING:
+    from skapnea.pipelines._recipe import Recipe
 
-COLUMNS = [
-    *("pipeline", "data", "protocol", "status", "leaks"),
-    *(score + end for score in SCORES for end in ("", "_low", "_high")),
-    *COUNTS,
-    *("p_vs_best", "note"),
-]
-_USUAL_PROTOCOLS = ("subject", "official", "record", "minute")
-_N_FOLDS = 5
+Model: TypeAlias = BaseEstimator | str
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _Entrant:
     name: str
     model: BaseEstimator
-    needs: tuple[str, ...]
-    data: Dataset
-    protocol: str
+    recipe: "Recipe | None"
+    unit: str
 
 
 def leaderboard(
     pipelines: Model | Iterable[Model] | Mapping[str, Model] | None = None,
-    data: Dataset | PathLike | None = None,
-    protocols: str | Iterable[str] | None = None,
+    data: Source | Iterable[Source] = None,
+    protocols: Protocols = None,
     *,
+    predictions: Mapping[str, Predictions] | None = None,
+    n_folds: int = 5,
+    unit: str | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
     resume: PathLike | None = None,
+    fresh: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Evaluate models side by side, with the majority class as their floor.
@@ -65,149 +74,145 @@ def leaderboard(
     ----------
     pipelines : str, estimator, or a list or a dict of them, default=None
         Named pipelines or your own classifiers; a dict gives them names. None is all named ones.
-    data : Dataset or path, default=None
-        The labelled nights: a Dataset, a folder for ``load_folder``, or a folder that holds
-        ``apnea-ecg``. None fetches Apnea-ECG. With the last two, the "night" protocol runs on the
-        nights that have respiration.
-    protocols : str or list of str, default=None
+    data : Dataset or path, or a list of them, default=None
+        The labelled nights: a Dataset, a folder for ``load_folder``, or a folder that holds a
+        public database. None fetches Apnea-ECG. With None or a folder of Apnea-ECG, the "night"
+        protocol runs on the nights that have respiration.
+    protocols : str or splitter, or a list of them, default=None
         As for :func:`evaluate`. None is subject, official (if there is a test set), record and
-        minute, and night where there are respiration nights.
+        minute, night where there are respiration nights, and database if there are several.
+    predictions : mapping of str to DataFrame or path, default=None
+        Predictions that were made elsewhere, by name, as :func:`score_predictions` takes them.
+        Where they could be for several protocols or databases, the columns ``protocol`` and
+        ``data`` say which.
+    n_folds : int, default=5
+        The number of folds.
+    unit : {"minute", "night"}, default=None
+        What a row is, as for :func:`evaluate`. None is each pipeline's own.
     n_jobs : int, default=None
         Processes to use; -1 uses all cores.
     random_state : int, default=0
         Seeds the shuffled minutes, the intervals and the paired test.
     resume : path, default=None
-        A folder in which each finished evaluation is kept. A later call takes it from there if the
-        model, its code, the data and the seed are the same.
+        A folder in which each finished evaluation of a named protocol is kept. A later call takes
+        it from there if the model, its code, the data and the seed are provably the same.
+    fresh : bool, default=False
+        Whether to score again what `resume` holds, and replace it.
     progress : bool, default=False
         Whether to report progress on standard error.
 
     Returns
     -------
     DataFrame
-        One row for each pipeline and protocol, best first. ``status`` is "measured", "simulated",
-        "published", "not measured" or "failed", and ``note`` says why. Each score has ``_low`` and
-        ``_high`` columns. ``p_vs_best`` is :func:`compare` against the best measured row, without
-        correction for multiple tests. ``attrs`` holds the seed, the versions and notes.
+        One row for each pipeline, database and protocol, best first. ``status`` is "measured",
+        "simulated", "supplied", "published", "not measured" or "failed", and ``note`` says why.
+        Each score has ``_low`` and ``_high`` columns. A row whose ``unit`` is "night" has only the
+        ``screen_`` scores. ``frozen`` marks a model that could not be refitted, which is ranked
+        last. ``p_vs_best`` is :func:`compare` against the best row that was fitted here, without
+        correction for multiple tests. The database protocol has rows for the whole and for each
+        database. ``attrs`` holds the seed, the versions, notes, and each night's errors.
+
+    See Also
+    --------
+    save_leaderboard : Writes it as JSON, CSV, Markdown or LaTeX.
+    skapnea.reports.write_leaderboard : Writes it as a web page.
     """
     check_n_jobs(n_jobs)
-    models = _models(pipelines)
-    tables = _tables(data, protocols)
-    entries = [
-        _Entry(name, model, needs, nights, protocol)
-        for nights, protocol in tables
-        for name, (model, needs) in models.items()
-    ]
+    entrants, usual = _entrants(pipelines, unit), unit or "minute"
+    units = list(dict.fromkeys([usual, *(entrant.unit for entrant in entrants)]))
+    found = contests(data, protocols, units, n_folds, random_state)
+    outcomes: list[dict[str, Evaluation | Unscored]] = [{} for _ in found]
+    # Before anything slow, since a file may be refused.
+    for name, source in (predictions or {}).items():
+        if str(name) in {entrant.name for entrant in entrants}:
+            raise ValueError(f"{name!r} names a pipeline too; give the predictions another name.")
+        for index, result in supplied_results(name, source, found, usual, random_state).items():
+            outcomes[index][str(name)] = result
+
+    places = [(index, entrant) for index in range(len(found)) for entrant in entrants]
+    entries = [(entrant, found[index].plans[entrant.unit]) for index, entrant in places]
     # Folds are the safer unit, since a crash then costs one entry. But they fill few workers.
-    outer, inner = (n_jobs, 1) if joblib.effective_n_jobs(n_jobs) > _N_FOLDS else (1, n_jobs)
-    run = partial(_run, n_jobs=inner, seed=random_state, resume=resume)
-    outcomes = []
+    outer, inner = (n_jobs, 1) if joblib.effective_n_jobs(n_jobs) > n_folds else (1, n_jobs)
+    run = partial(_run, n_jobs=inner, seed=random_state, resume=resume, fresh=fresh)
     with progress_bar("Evaluating", len(entries), progress) as advance:
-        for entry, outcome in zip(entries, parallel_map(run, entries, outer), strict=True):
-            outcomes.append(outcome)
-            advance(f"{entry.name}, {entry.protocol}")
-    rows = []
-    for index, (nights, protocol) in enumerate(tables):
-        mine = outcomes[index * len(models) : (index + 1) * len(models)]
-        rows += _ranked(dict(zip(models, mine, strict=True)), nights, protocol, random_state)
-    board = pd.DataFrame(rows, columns=COLUMNS)
-    notes = dict.fromkeys(note for nights, _ in tables for note in nights.notes)
-    board.attrs = {"seed": random_state, "versions": versions(), "notes": list(notes)}
+        for (index, entrant), outcome in zip(
+            places, parallel_map(run, entries, outer), strict=True
+        ):
+            outcomes[index][entrant.name] = outcome
+            advance(f"{entrant.name}, {found[index].protocol}")
+
+    rows, nights = [], Nights()
+    for contest, mine in zip(found, outcomes, strict=True):
+        rows += contest_rows(mine, contest.data, contest.protocol)
+        for name, outcome in mine.items():
+            if isinstance(outcome, Evaluation):
+                nights.add(name, outcome)
+    board = typed(pd.DataFrame(rows, columns=COLUMNS))
+    notes = [n for c in found for n in (*c.data.notes, *published_elsewhere(c.data, board))]
+    board.attrs = {
+        "seed": random_state,
+        "versions": versions(),
+        "notes": list(dict.fromkeys(notes)),
+        "nights": nights,
+    }
     return board
 
 
-def _models(pipelines: Any) -> dict[str, tuple[BaseEstimator, tuple[str, ...]]]:
+def _entrants(pipelines: Any, unit: str | None) -> list[_Entrant]:
     if pipelines is None:
         pipelines = names()
     elif isinstance(pipelines, str) or hasattr(pipelines, "fit"):
         pipelines = [pipelines]
-    named: dict[str, Model] = {}
-    if isinstance(pipelines, Mapping):
-        named.update(pipelines)
-    else:
-        for model in pipelines:
-            name = model if isinstance(model, str) else type(model).__name__
-            taken = name in named and not isinstance(model, str)
-            named[f"{name} {len(named) + 1}" if taken else name] = model
-    named.setdefault(FLOOR, FLOOR)
-    return {
-        str(name): (as_estimator(model), recipe(model).needs if isinstance(model, str) else ())
-        for name, model in named.items()
-    }
-
-
-def _tables(
-    source: Dataset | PathLike | None, protocols: str | Iterable[str] | None
-) -> list[tuple[Dataset, str]]:
-    chosen = list(dict.fromkeys([protocols] if isinstance(protocols, str) else protocols or ()))
-    for protocol in chosen:
-        check_protocol(protocol)
-    data = open_data(source)
-    has_test_set = (data.nights["subset"] == "test").any()
-    usual = [p for p in _USUAL_PROTOCOLS if p != "official" or has_test_set]
-    tables = dict.fromkeys(chosen or usual, data)
-    if ("night" in chosen or not chosen) and (breathing := respiration_nights(source)):
-        tables["night"] = breathing
-    for protocol, nights in tables.items():
-        splits(nights, protocol, _N_FOLDS, 0)
-    return [(nights, protocol) for protocol, nights in tables.items()]
+    if not isinstance(pipelines, Mapping):
+        listed = list(pipelines)
+        once = [m for i, m in enumerate(listed) if not (isinstance(m, str) and m in listed[:i])]
+        titles = numbered(m if isinstance(m, str) else type(m).__name__ for m in once)
+        pipelines = dict(zip(titles, once, strict=True))
+    entrants = []
+    for name, given in {**pipelines, FLOOR: pipelines.get(FLOOR, FLOOR)}.items():
+        model, named = as_estimator(given), recipe(given) if isinstance(given, str) else None
+        entrants.append(_Entrant(str(name), model, named, unit or own_unit(model)))
+    return entrants
 
 
 def _run(
-    entry: _Entry, n_jobs: int | None, seed: int, resume: PathLike | None
-) -> Evaluation | dict[str, str]:
-    """Return the evaluation, or the status and note of a row that has none."""
+    entry: tuple[_Entrant, Plan | NotApplicableError],
+    n_jobs: int | None,
+    seed: int,
+    resume: PathLike | None,
+    fresh: bool,
+) -> Evaluation | Unscored:
+    entrant, plan = entry
+    if isinstance(plan, NotApplicableError):
+        return Unscored("not measured", str(plan), entrant.unit)
     try:
-        data = entry.data if entry.protocol == "official" else entry.data.subset("learning")
-        for recording in data.X.recordings:
-            found = "ecg" in recording.signals
-            recording._only(role for role in entry.needs if not (role == BEATS and found))
-        path = result_path(resume, entry.model, entry.data, entry.protocol, seed)
-        result = stored_result(path)
+        if entrant.recipe:
+            used = plan.data if plan.protocol == "official" else plan.data.subset("learning")
+            for recording in used.X.recordings:
+                entrant.recipe.check(recording)
+        how = f"{plan.protocol}, {len(plan.folds)} folds of {plan.unit}s"
+        folder = resume if plan.protocol in PROTOCOLS else None
+        path = result_path(folder, entrant.model, plan.data, how, seed)
+        result = stored_result(path, fresh)
         if result is None:
-            result = evaluate(
-                entry.model, entry.data, entry.protocol, n_jobs=n_jobs, random_state=seed
-            )
+            result = run_plan(entrant.model, plan, n_jobs, seed)
             store_result(path, result)
     except MissingChannelError as error:
-        return {"status": "not measured", "note": _how_to_get(error, entry.data)}
+        return Unscored("not measured", _how_to_get(error, plan.data), entrant.unit)
+    except NotApplicableError as error:
+        return Unscored("not measured", str(error), entrant.unit)
     except Exception as error:
-        return {"status": "failed", "note": f"{type(error).__name__}: {error}"}
+        return Unscored("failed", f"{type(error).__name__}: {error}", entrant.unit)
     return result
 
 
 def _how_to_get(error: MissingChannelError, data: Dataset) -> str:
-    if data.name in (_apnea_ecg.NAME, _apnea_ecg.RESPIRATION_NAME) and error.role == "ecg":
-        return "Needs the ECG waveform: run `skapnea fetch --ecg`."
-    if data.name == _apnea_ecg.NAME and error.role in ("airflow", "chest", "abdomen", "spo2"):
-        return (
-            "Needs respiration, which only eight nights have: run `skapnea fetch --respiration`, "
-            "and see the night protocol."
-        )
+    if data.name.startswith(_apnea_ecg.NAME) and "database" not in data.nights:
+        if error.role == "ecg":
+            return "Needs the ECG waveform: run `skapnea fetch --ecg`."
+        if error.role in ("airflow", "chest", "abdomen", "spo2", "radar"):
+            return (
+                "Needs respiration, which only eight nights have: run `skapnea fetch "
+                "--respiration`, and see the night protocol."
+            )
     return str(error)
-
-
-def _ranked(
-    outcomes: dict[str, Evaluation | dict[str, str]], data: Dataset, protocol: str, seed: int
-) -> list[dict[str, Any]]:
-    results = [outcome for outcome in outcomes.values() if isinstance(outcome, Evaluation)]
-    best = max(results, key=lambda result: result["accuracy"], default=None)
-    rows: list[dict[str, Any]] = []
-    for name, outcome in outcomes.items():
-        if not isinstance(outcome, Evaluation):
-            rows.append({"pipeline": name, **outcome})
-            continue
-        row = {"pipeline": name, "status": "simulated" if outcome.simulated else "measured"}
-        figures = {"note": " ".join(note for note in outcome.notes if note not in data.notes)}
-        for column, end in {"value": "", "low": "_low", "high": "_high"}.items():
-            figures |= outcome.scores[column].add_suffix(end).to_dict()
-        rows.append(row | figures)
-        if best is not None and outcome is not best:
-            rows[-1]["p_vs_best"] = compare(outcome, best, random_state=seed).p_value
-    if data.name == _apnea_ecg.NAME and len(data.nights) == _apnea_ecg.N_RECORDS:
-        with files(__package__).joinpath("published.csv").open("rb") as file:
-            published = pd.read_csv(file).assign(status="published")
-        rows += published[published["protocol"] == protocol].to_dict("records")
-    rows.sort(key=lambda row: -row.get("accuracy", -1))
-    shared = {"data": data.name, "protocol": protocol, "leaks": protocol == "minute"}
-    return [row | shared for row in rows]

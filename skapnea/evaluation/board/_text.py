@@ -2,99 +2,246 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from skapnea.core.plumbing._text import printable
-from skapnea.evaluation._protocols import PROTOCOLS
+from skapnea.evaluation._evaluate import UNMEASURED
+from skapnea.evaluation._protocols import describe_protocol
+from skapnea.evaluation.board._rows import COLUMNS
 from skapnea.pipelines._majority import FLOOR
 
-HEADER = (
-    *("Pipeline", "Accuracy (95%)", "Sens.", "Spec.", "F1", "Kappa", "AUC", "Minutes"),
-    *("Screen", "AHI≥5", "AHI r", "p"),
-)
+Row = Mapping[str, Any]
+
+# Each column's heading, and the score that it shows.
+BY_MINUTE = {
+    "Accuracy (95%)": "accuracy",
+    "Sens.": "sensitivity",
+    "Spec.": "specificity",
+    "F1": "f1",
+    "Kappa": "kappa",
+    "AUC": "auc",
+    "Minutes": "minutes",
+    "Screen": "screen_correct",
+    "AHI≥5": "ahi5_accuracy",
+    "AHI r": "ahi_correlation",
+    "p": "p_vs_best",
+}
+BY_NIGHT = {
+    "Nights right (95%)": "screen_accuracy",
+    "Sens.": "screen_sensitivity",
+    "Spec.": "screen_specificity",
+    "Screen": "screen_correct",
+    "p": "p_vs_best",
+}
+_NOT_IN_A_TERMINAL = ("F1", "Minutes", "AHI≥5")
+# As many as fit a terminal beside the names.
+_DATABASES_ABREAST = 4
+_FORMS = {"minutes": ",.0f", "ahi5_accuracy": ".0%"}
+_PERCENTAGES = ("accuracy", "sensitivity", "specificity")
 _LEGEND = (
     "Accuracy to AUC are per minute, with an interval from resampling people. Screen: nights of "
-    "class A or C called rightly. AHI≥5: share of all nights on the right side of 5. AHI r: "
-    "correlation with the reference. p: paired test by person against the best measured row."
+    "class A or C called rightly. {}AHI r: correlation with the reference. p: paired test by "
+    "person against the best row that was fitted here."
 )
+_LATEX = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    **{c: f"{{{c}}}" for c in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "≥": r"$\geq$",
+    "–": "--",
+}
 
 
 class Table(NamedTuple):
-    """One data set under one protocol."""
+    """Cells under a header. `source` is the board's rows, unless the table sums up several."""
 
     title: str
+    header: list[str]
     rows: list[list[str]]
+    source: list[Row]
 
 
-def tables(board: pd.DataFrame) -> Iterator[Table]:
-    """Yield each protocol's table."""
+def completed(board: pd.DataFrame) -> pd.DataFrame:
+    """Return a leaderboard of any version with today's columns."""
+    missing = dict.fromkeys(COLUMNS, math.nan) | {"unit": "minute", "frozen": False}
+    return board.assign(**{name: value for name, value in missing.items() if name not in board})
+
+
+def tables(board: pd.DataFrame, narrow: bool = False) -> Iterator[Table]:
+    """Yield each database's tables, then those that set the databases side by side."""
+    board = completed(board)
+    by_database = board.loc[board["protocol"] == "database", "data"]
+    parts = [n for n in by_database.unique() if any(_is_part(n, w) for w in by_database.unique())]
     for (data, protocol), rows in board.groupby(["data", "protocol"], sort=False):
-        heading = "SIMULATED: " * bool((rows["status"] == "simulated").any())
-        title = f"{heading}{printable(data)}, {protocol}: {PROTOCOLS[protocol]}"
-        yield Table(title, [_cells(row) for row in rows.to_dict("records")])
+        if not (protocol == "database" and data in parts):
+            yield from _contest(rows, narrow)
+    for protocol, rows in board[board["unit"] == "minute"].groupby("protocol", sort=False):
+        own = rows[rows["data"].isin(parts)] if protocol == "database" else rows
+        if own["data"].nunique() > 1:
+            yield from _side_by_side(own[own["status"] != "published"])
 
 
-def footnotes(board: pd.DataFrame) -> list[str]:
+def _is_part(name: str, whole: str) -> bool:
+    return name != whole and f" + {name} + " in f" + {whole} + "
+
+
+def _title(rows: pd.DataFrame, data: str) -> str:
+    protocol, simulated = rows["protocol"].iloc[0], (rows["status"] == "simulated").any()
+    how = describe_protocol(protocol, "night or a person" * bool(rows["leaks"].any()))
+    return printable(f"{'SIMULATED: ' * bool(simulated)}{data}, {protocol}: {how}")
+
+
+def _contest(rows: pd.DataFrame, narrow: bool) -> Iterator[Table]:
+    title = _title(rows, rows["data"].iloc[0])
+    minutes, nights = (rows[rows["unit"] == unit] for unit in ("minute", "night"))
+    ours = rows[rows["status"] != "published"].dropna(subset="n_folds")
+    folds = [f"{n:.0f} folds" for n in ours["n_folds"].iloc[:1] if n > 1]
+    if len(minutes):
+        columns = {k: v for k, v in BY_MINUTE.items() if not (narrow and k in _NOT_IN_A_TERMINAL)}
+        sizes = [f"{n:,.0f} minutes" for n in ours["minutes"].dropna().iloc[:1]] + folds
+        yield _table(title + f" ({', '.join(sizes)})" * bool(sizes), columns, minutes)
+    if nights["screen_accuracy"].notna().any() or not len(minutes):
+        # The majority calls a whole night alike, so its screen is the floor here too.
+        floor = minutes[minutes["pipeline"] == FLOOR].assign(p_vs_best=math.nan)
+        title += "; ONE DECISION A NIGHT, class A against C"
+        yield _table(title, BY_NIGHT, pd.concat([nights, floor]))
+
+
+def _table(title: str, columns: Mapping[str, str], rows: pd.DataFrame) -> Table:
+    source, (first, *others) = rows.to_dict("records"), columns.values()
+    cells = [[_name(r), _headline(r, first), *(_cell(r, s) for s in others)] for r in source]
+    return Table(title, ["Pipeline", *columns], cells, source)
+
+
+def _side_by_side(rows: pd.DataFrame) -> Iterator[Table]:
+    cells: dict[str, dict[str, str]] = {}
+    for row in rows.dropna(subset="accuracy").to_dict("records"):
+        both = f"{_cell(row, 'accuracy')} ({_cell(row, 'kappa')})"
+        cells.setdefault(_name(row), {})[row["data"]] = both
+    names = list(rows["data"].unique())
+    for first in range(0, len(names), _DATABASES_ABREAST):
+        some = names[first : first + _DATABASES_ABREAST]
+        body = [[name, *(found.get(data, "–") for data in some)] for name, found in cells.items()]
+        title = _title(rows, "Accuracy (kappa) on each database")
+        yield Table(title, ["Pipeline", *map(printable, some)], body, [])
+
+
+def _name(row: Row) -> str:
+    marks = " (supplied)" * bool(row["status"] == "supplied") + " (NOT REFITTED)" * bool(
+        row["frozen"]
+    )
+    return printable(row["pipeline"]) + marks
+
+
+def _headline(row: Row, score: str) -> str:
+    if math.isnan(row[score]):
+        return str(row["status"])
+    low, high = (100 * row[score + end] for end in ("_low", "_high"))
+    interval = "" if math.isnan(low) else f" ({low:.1f}–{high:.1f})"
+    return _cell(row, score) + (" (published)" if row["status"] == "published" else interval)
+
+
+def _cell(row: Row, score: str) -> str:
+    value = row[score]
+    if math.isnan(value):
+        return ""
+    if score == "screen_correct":
+        return f"{value:.0f}/{row['screen_records']:.0f}" if row["screen_records"] else ""
+    if score == "p_vs_best":
+        return "<.001" if value < 0.001 else f"{value:.3f}".removeprefix("0")
+    if score.endswith(_PERCENTAGES) and score not in _FORMS:
+        return f"{100 * value:.1f}"
+    return format(value, _FORMS.get(score, "z.2f"))
+
+
+def footnotes(board: pd.DataFrame, narrow: bool = False) -> list[str]:
     """Return what a reader needs beside the tables, down to the versions and the seed."""
-    notes = [_LEGEND, *board.attrs.get("notes", ())]
-    unscored = board[board["status"].isin(["not measured", "failed"])]
-    for (status, note), rows in unscored.groupby(["status", "note"], sort=False):
+    legend = _LEGEND.format("AHI≥5: share of all nights on the right side of 5. " * (not narrow))
+    notes = [legend, *board.attrs.get("notes", ())]
+    packages = ", ".join(f"{k} {v}" for k, v in board.attrs.get("versions", {}).items())
+    made = f"Seed {board.attrs.get('seed')}; {packages}."
+    board = completed(board)
+    published = board["status"] == "published"
+    unscored = board["status"].isin(["not measured", "failed"])
+    for (status, note), rows in board[unscored].groupby(["status", "note"], sort=False):
         notes.append(f"{', '.join(rows['pipeline'].unique())} ({status}): {note}")
+    notes += _remarks(board[~published & ~unscored])
     if (board.loc[board["pipeline"] == FLOOR, "accuracy"] < 0.5).any():
         notes.append(
             f"{FLOOR} is below 50% where leaving nights out tips the balance to the other class."
         )
-    if (board["status"] == "published").any():
+    if published.any():
         notes.append(
             "Published rows were not measured here, and some leave minutes out. "
-            "The CSV and JSON forms give their sources."
+            "The CSV and JSON forms give their sources and their numbers of minutes."
         )
-    packages = ", ".join(f"{k} {v}" for k, v in board.attrs.get("versions", {}).items())
-    return [*map(printable, notes), f"Seed {board.attrs.get('seed')}; {packages}."]
+    return [printable(note) for note in (*notes, made)]
+
+
+def _remarks(scored: pd.DataFrame) -> list[str]:
+    """Say each of the rows' notes once, and sum up what could not be measured in one sentence."""
+    about: dict[str, dict[str, None]] = {}
+    for name, note in zip(scored["pipeline"], scored["note"].fillna(""), strict=True):
+        for sentence in re.split(r"(?<=\.) (?=[A-Z0-9])", note):
+            if sentence and UNMEASURED not in sentence:
+                about.setdefault(sentence, {})[name] = None
+    merged: dict[str, list[str]] = {}
+    for sentence, names in about.items():
+        merged.setdefault("" if FLOOR in names else f"{', '.join(names)}: ", []).append(sentence)
+    remarks = [who + " ".join(sentences) for who, sentences in merged.items()]
+    gaps = scored[scored["unmeasured_records"] > 0]
+    if len(gaps):
+        remarks.append(
+            f"{', '.join(gaps['pipeline'].unique())}: up to {gaps['unmeasured_records'].max():.0f} "
+            f"records have minutes {UNMEASURED}"
+        )
+    return remarks
+
+
+def markdown_table(table: Table) -> str:
+    """Write one table as Markdown, without its title."""
+
+    def line(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(map(_escaped, cells))} |\n"
+
+    rule = "|---" + "|--:" * (len(table.header) - 1) + "|\n"
+    return line(table.header) + rule + "".join(map(line, table.rows))
 
 
 def markdown(board: pd.DataFrame) -> str:
     """Write the tables and their notes as Markdown."""
-    lines = []
-    for title, rows in tables(board):
-        lines += [
-            f"### {_escaped(title)}",
-            "",
-            _line(HEADER),
-            "|---" + "|--:" * (len(HEADER) - 1) + "|",
-        ]
-        lines += [*map(_line, rows), ""]
-    return "\n".join([*lines, *(f"- {_escaped(note)}" for note in footnotes(board))]) + "\n"
-
-
-def _line(cells: Any) -> str:
-    return f"| {' | '.join(map(_escaped, cells))} |"
+    parts = [f"### {_escaped(t.title)}\n\n{markdown_table(t)}\n" for t in tables(board)]
+    return "".join([*parts, *(f"- {_escaped(note)}\n" for note in footnotes(board))])
 
 
 def _escaped(text: str) -> str:
     return re.sub(r"([\\|*_\[\]<>&])", r"\\\1", text)
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    def number(name: str, form: str, scale: float = 1) -> str:
-        return "" if math.isnan(row[name]) else format(scale * row[name], form)
+def latex(board: pd.DataFrame) -> str:
+    """Write the tables and their notes as LaTeX that needs no package, for a document to input."""
+    escapes = str.maketrans(_LATEX)
 
-    name = printable(row["pipeline"]) + " (published)" * (row["status"] == "published")
-    if math.isnan(row["accuracy"]):
-        return [name, row["status"], *[""] * (len(HEADER) - 2)]
-    interval = f" ({number('accuracy_low', '.1f', 100)}–{number('accuracy_high', '.1f', 100)})"
-    screen = f"{number('screen_correct', '.0f')}/{number('screen_records', '.0f')}"
-    return [
-        name,
-        number("accuracy", ".1f", 100) + interval * (not math.isnan(row["accuracy_low"])),
-        *(number(score, ".1f", 100) for score in ("sensitivity", "specificity")),
-        *(number(score, "z.2f") for score in ("f1", "kappa", "auc")),
-        number("minutes", ",.0f"),
-        screen if row["screen_records"] > 0 else "",
-        number("ahi5_accuracy", ".0%"),
-        number("ahi_correlation", "z.2f"),
-        "<.001" if row["p_vs_best"] < 0.001 else number("p_vs_best", ".3f").removeprefix("0"),
-    ]
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cell.translate(escapes) for cell in cells) + r" \\"
+
+    lines = []
+    for title, header, rows, _ in tables(board):
+        lines += [
+            r"\begin{table*}[htbp]",
+            r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{title.translate(escapes)}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+            *(r"\hline", line(header), r"\hline", *map(line, rows), r"\hline"),
+            *(r"\end{tabular}", r"\end{table*}", ""),
+        ]
+    notes = (rf"\item {note.translate(escapes)}" for note in footnotes(board))
+    return "\n".join([*lines, r"\begin{itemize}\footnotesize", *notes, r"\end{itemize}", ""])
