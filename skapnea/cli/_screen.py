@@ -10,8 +10,7 @@ from skapnea.cli._output import complain, print_table
 from skapnea.cli._reading import reading_options
 from skapnea.cli._workers import workers
 from skapnea.core._recording import Recording
-from skapnea.core.plumbing._files import write_text
-from skapnea.core.plumbing._json import dumps
+from skapnea.core.plumbing._files import dumps, write_text
 from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 from skapnea.screening._batch import Job, Outcome, Writer, check_outputs, output_paths, run_job
 from skapnea.screening._export import FORMAT, encoder_for, verdict_columns

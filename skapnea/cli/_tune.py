@@ -7,7 +7,7 @@ from typing import Any
 from skapnea.cli._data import data_source
 from skapnea.cli._workers import workers
 from skapnea.core._errors import UnmeasuredWarning
-from skapnea.core.plumbing._json import document, dumps, versions
+from skapnea.core.plumbing._files import document, dumps, versions
 from skapnea.datasets._open import open_data
 from skapnea.evaluation._evaluate import evaluate
 from skapnea.evaluation.search._tune import tune

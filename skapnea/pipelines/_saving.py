@@ -30,8 +30,7 @@ from skapnea.core._errors import SkapneaWarning
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import PathLike
-from skapnea.core.plumbing._files import atomic_path
-from skapnea.core.plumbing._json import document, dumps, versions
+from skapnea.core.plumbing._files import atomic_path, document, dumps, versions
 from skapnea.core.plumbing._text import printable
 from skapnea.datasets._dataset import Dataset
 from skapnea.model_selection._groups import PeopleBound

@@ -14,8 +14,7 @@ import numpy as np
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import Events
 from skapnea.core._typing import PathLike
-from skapnea.core.plumbing._files import atomic_path
-from skapnea.core.plumbing._json import dumps
+from skapnea.core.plumbing._files import atomic_path, dumps
 from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 
 FORMAT_VERSION = 2

@@ -11,7 +11,7 @@ from skapnea._version import __version__
 from skapnea.core._events import SEVERITY_FROM, Events, severity
 from skapnea.core._recording import format_duration, html_summary
 from skapnea.core._typing import BoolArray, FloatArray, PathLike, StrArray
-from skapnea.core.plumbing._json import document, load_document
+from skapnea.core.plumbing._files import document, load_document
 from skapnea.core.plumbing._text import DISCLAIMER, printable
 from skapnea.detectors._time_in_bed import clock_at
 from skapnea.screening._export import FORMAT_VERSION, export
