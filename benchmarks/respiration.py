@@ -10,6 +10,8 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from skapnea.screening._breathing import breathing_evidence
+from skapnea.screening._oximetry import oximetry_evidence
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_predict
 
@@ -17,8 +19,6 @@ from benchmarks._tables import table
 from skapnea import Recording, Signal, UnmeasuredWarning, WaveletEntropy, pipelines, read
 from skapnea.datasets import fetch_apnea_ecg, load_apnea_ecg_respiration, simulate_nights
 from skapnea.evaluation import evaluate, event_count_accuracy, event_scores, match_events
-from skapnea.screening._breathing import breathing_evidence
-from skapnea.screening._oximetry import oximetry_evidence
 
 DETECTORS = ("schatz-haar", "qi-entropy", "qi-amplitude")
 KINDS = ("obstructive", "central", "mixed", "hypopnea")

@@ -12,7 +12,7 @@ from skapnea.core._errors import unknown_choice
 from skapnea.core._events import SEVERITY_FROM, Events, severity
 from skapnea.core._recording import Recording, format_duration
 from skapnea.core._typing import FloatArray
-from skapnea.core.plumbing._threads import one_blas_thread
+from skapnea.core.plumbing._parallel import one_blas_thread
 from skapnea.detectors._night import night_events
 from skapnea.detectors._sensors import BREATHING, HEART, heart_sources, trust_in
 from skapnea.detectors._time_in_bed import (

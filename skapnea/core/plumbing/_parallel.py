@@ -2,16 +2,24 @@
 
 import os
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from numbers import Integral
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from skapnea.core.plumbing._cache import FOLDER_VARIABLE, disk_cache
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
 
 
 def check_n_jobs(n_jobs: int | None) -> None:
@@ -56,3 +64,23 @@ def parallel_map(
 def _with_cache(folder: str, function: Callable[[Item], Result], item: Item) -> Result:
     with disk_cache(folder):
         return function(item)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Run matrix products as a worker does: their last digit depends on the number of threads.
+
+    The setting belongs to the process, so the first thread in sets it and the last out restores it.
+    """
+    global _holders
+    with _lock:
+        if not _holders:
+            _limit.enter_context(threadpool_limits(1, "blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.close()

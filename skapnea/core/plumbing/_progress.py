@@ -1,7 +1,9 @@
 """Progress on standard error, which leaves standard output to the result."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -9,13 +11,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from skapnea.core.plumbing._text import printable
 
 _MOST_LOG_LINES = 50
+# A log gets a line after this many seconds, however few items were finished in them.
+_LONGEST_SILENCE = 60
 
 
 @contextmanager
-def progress_bar(title: str, total: int, show: bool = True) -> Iterator[Callable[[str], None]]:
-    """Yield a function to call with the name of each finished item.
+def progress_bar(
+    title: str, total: int, show: bool = True, done: int = 0
+) -> Iterator[Callable[..., None]]:
+    """Yield a function to call with the name of each finished item, or a name and a count.
 
-    A terminal gets a bar. A log file or a notebook gets a few plain lines.
+    A terminal gets a bar. A log file or a notebook gets a few plain lines. The time left goes by
+    the pace so far, without the items that were `done` before the start.
     """
     console = Console(stderr=True, quiet=not show, force_jupyter=False)
     columns = (
@@ -25,15 +32,30 @@ def progress_bar(title: str, total: int, show: bool = True) -> Iterator[Callable
         TimeElapsedColumn(),
         TextColumn("{task.fields[last]}", markup=False),
     )
-    live = show and console.is_terminal
+    live, stride = show and console.is_terminal, total // _MOST_LOG_LINES + 1
+    before, started = done, monotonic()
+    logged = started
     with Progress(*columns, console=console, transient=True, disable=not live) as bar:
-        task = bar.add_task(title, total=total, last="")
+        task = bar.add_task(title, total=total, completed=done, last="")
 
-        def advance(name: str) -> None:
-            name = printable(name)
-            bar.update(task, advance=1, last=name)
-            done = int(bar.tasks[0].completed)
-            if not live and (done == total or done % (total // _MOST_LOG_LINES + 1) == 0):
-                console.out(f"{title}: {done}/{total} {name}", highlight=False)
+        def advance(name: str, count: int = 1) -> None:
+            nonlocal done, logged
+            done, now = done + count, monotonic()
+            left = _time_left((now - started) * (total - done) / (done - before))
+            text = " ".join(filter(None, [printable(name), left]))
+            bar.update(task, completed=done, last=text)
+            is_due = done == total or done % stride < count or now - logged > _LONGEST_SILENCE
+            if is_due and not live:
+                logged = now
+                console.out(f"{title}: {done}/{total} {text}", highlight=False)
 
         yield advance
+
+
+def _time_left(seconds: float) -> str:
+    if seconds < 1:
+        return ""
+    if seconds < 90:
+        return f"(about {math.ceil(seconds)} s left)"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"(about {f'{hours} h ' * bool(hours)}{minutes} min left)"

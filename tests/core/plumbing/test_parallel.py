@@ -4,7 +4,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from skapnea import screen
 from skapnea.core.plumbing._cache import clear_memory
-from skapnea.core.plumbing._threads import one_blas_thread
+from skapnea.core.plumbing._parallel import one_blas_thread
 from skapnea.datasets import simulate_nights
 
 
