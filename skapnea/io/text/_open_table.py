@@ -8,9 +8,17 @@ from pathlib import Path
 from skapnea.io._limits import check_channel_count, refusal, short_line
 from skapnea.io._options import Options
 from skapnea.io.text._decode import chunks, find_encoding
-from skapnea.io.text._layout import MISSING, NUMBER, Vocabulary, find_layout
+from skapnea.io.text._layout import (
+    COMMENT,
+    MISSING,
+    NAMES,
+    NUMBER,
+    Vocabulary,
+    find_layout,
+    find_separator,
+    split,
+)
 from skapnea.io.text._numbers import find_decimal, parse_number, tidy
-from skapnea.io.text._separator import COMMENT, NAMES, find_separator, split
 from skapnea.io.text._table import Column, Table
 
 _LAYOUT_LINES = 400

@@ -16,9 +16,8 @@ from skapnea.io._contents import counted
 from skapnea.io._limits import MAX_TEXT_ROWS, refusal, short_line
 from skapnea.io._roles import words
 from skapnea.io.text._decode import chunks
-from skapnea.io.text._layout import NUMBER, WORD, kind_of
+from skapnea.io.text._layout import COMMENT, NONE, NUMBER, SPACES, WORD, kind_of, split
 from skapnea.io.text._numbers import is_missing, parse_numbers, tidy
-from skapnea.io.text._separator import COMMENT, NONE, SPACES, split
 from skapnea.io.text._stamps import parse_stamps, settle_stamps
 
 STAMPS = ("clock", "datetime")
