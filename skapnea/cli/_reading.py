@@ -3,7 +3,10 @@
 import argparse
 from typing import Any
 
-_NAMES = ("fs", "kind", "time_unit", "decimal", "encoding", "label_times", "label_seconds")
+_NAMES = (
+    *("fs", "kind", "time_unit", "decimal", "encoding"),
+    *("label_times", "label_seconds", "count", "ignore"),
+)
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from skapnea.core._events import Events
 from skapnea.core._recording import format_duration
 from skapnea.core._signal import SampleSource
 from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._digest import array_digest
 
 _Start = TypeVar("_Start", bound=datetime.datetime | datetime.time)
 
@@ -30,11 +31,28 @@ class Channel:
     parsed: FloatArray | None = None
 
 
+@dataclass(frozen=True)
+class _Held:
+    samples: FloatArray
+
+    def load(self) -> FloatArray:
+        return self.samples
+
+    def digest(self) -> str:
+        return array_digest(self.samples)
+
+
+def held_channel(label: str, samples: FloatArray, fs: float, unit: str | None) -> Channel:
+    """Make a channel that keeps its samples in memory, for a small or a slow file."""
+    return Channel(label, _Held(samples), fs, len(samples), unit, parsed=samples)
+
+
 @dataclass
 class Contents:
     """Everything found in a file, with the sentences that say how it was read.
 
     `start_time` is time zero by the sleeper's own clock, and a time where the file gives no date.
+    `start` is what a table's own clock reads then, even if it keeps UTC or counts from nought.
     `format` need only be set where it says more than the format's name in the table.
     """
 

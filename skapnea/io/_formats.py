@@ -11,6 +11,15 @@ from skapnea.io._contents import Contents
 from skapnea.io._gzip import unpacked
 from skapnea.io._limits import check_file, listing, option, refusal
 from skapnea.io._options import Options
+from skapnea.io.devices._bids import is_bids, read_bids
+from skapnea.io.devices._empatica import is_empatica, read_empatica
+from skapnea.io.devices._garmin import is_fit_table, read_fit_table
+from skapnea.io.devices._ishne import is_ishne, read_ishne
+from skapnea.io.devices._nsrr import is_rpoints, read_rpoints
+from skapnea.io.devices._numpy import is_npy, read_npy
+from skapnea.io.devices._opensignals import is_opensignals, read_opensignals
+from skapnea.io.devices._wellue import is_wellue, read_wellue
+from skapnea.io.devices._workbook import is_workbook, read_workbook
 from skapnea.io.edf._header import is_edf
 from skapnea.io.edf._recording import read_edf
 from skapnea.io.text._recording import read_text
@@ -42,8 +51,17 @@ def _read_wfdb(path: Path, options: Options) -> Contents:
 
 # The first format that claims a file reads it.
 FORMATS = (
+    Format("ISHNE", is_ishne, read_ishne),
     Format("WFDB", lambda path, _: bool(header_of(path)) or is_annotation_file(path), _read_wfdb),
     Format("EDF", lambda path, _: is_edf(path), lambda path, _: read_edf(path)),
+    Format("Wellue", is_wellue, read_wellue),
+    Format("NumPy", is_npy, read_npy, is_table=True),
+    Format("Excel", is_workbook, read_workbook, is_table=True),
+    Format("BIDS", is_bids, read_bids, is_table=True),
+    Format("Empatica", is_empatica, read_empatica, is_table=True),
+    Format("OpenSignals", is_opensignals, read_opensignals, is_table=True),
+    Format("NSRR R points", is_rpoints, read_rpoints, is_table=True),
+    Format("FitCSVTool", is_fit_table, read_fit_table, is_table=True),
     Format("text", lambda *_: True, read_text, is_table=True),
 )
 
@@ -53,6 +71,7 @@ def open_file(path: Path, options: Options) -> Contents:
     # A WFDB record may be named by its stem, or by a signal file that is empty.
     if not header_of(path):
         check_file(path)
+    options = dataclasses.replace(options, folder=path.parent)
     with unpacked(path) as plain:
         found = _open_plain(plain, options)
     if plain != path:

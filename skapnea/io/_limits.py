@@ -1,6 +1,8 @@
 """What a file may claim, and the error for a file that cannot be read."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 MAX_DAYS = 14
 MAX_SECONDS = MAX_DAYS * 86_400.0
@@ -8,9 +10,12 @@ MAX_FS = 10_000.0
 MAX_CHANNELS = 512
 # 4 GB as float64, and 14 days at 400 Hz. Without it, the limits above allow 100 GB a channel.
 MAX_SAMPLES = 500_000_000
+# 14 days at 150 beats a minute.
+MAX_BEATS = 3_000_000
 MAX_ANNOTATIONS = 1_000_000
 MAX_TEXT_BYTES = 2_000_000_000
 MAX_TEXT_ROWS = 100_000_000
+MAX_JSON_BYTES = 1_000_000
 MAX_UNPACKED_BYTES = 4_000_000_000
 # Signals pack to between a half and a twentieth. Only a small file, such as a column of peak
 # flags, is taken at more than this.
@@ -74,6 +79,25 @@ def check_channel_count(path: Path, count: int) -> None:
     """Refuse more channels than the limit."""
     if count > MAX_CHANNELS:
         raise refusal(path, f"it claims {count:,} channels, and the limit is {MAX_CHANNELS}")
+
+
+def check_beat_count(path: Path, count: float) -> None:
+    """Refuse more heartbeats than the limit."""
+    if count > MAX_BEATS:
+        raise refusal(path, f"it has over {MAX_BEATS:,} beats, which is the limit")
+
+
+def parse_json(path: Path, text: str | bytes) -> dict[str, Any]:
+    """Parse a header or a sidecar, which must be a JSON object within the limit."""
+    if len(text) > MAX_JSON_BYTES:
+        raise refusal(path, f"it has over {MAX_JSON_BYTES:,} bytes of JSON, which is the limit")
+    try:
+        found = json.loads(text)
+    except (RecursionError, ValueError):
+        found = None
+    if not isinstance(found, dict):
+        raise refusal(path, "its JSON is damaged")
+    return found
 
 
 def check_duration(path: Path, seconds: float) -> None:

@@ -15,7 +15,7 @@ DECIMALS = (".", ",")
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments of `read`."""
+    """The keyword arguments of `read`, and the `folder` of a file that is read from a copy."""
 
     channels: Mapping[str, str] = field(default_factory=dict)
     fs: float | None = None
@@ -23,6 +23,7 @@ class Options:
     time_unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    folder: Path | None = field(default=None, repr=False)
 
     def check(self, path: Path) -> None:
         """Refuse a value that no file could be read with."""

@@ -34,7 +34,8 @@ class Reading:
 
     `notes` say how the file was read and `warnings` what was amiss, in sentences without the
     file's name. `files` are all the inputs. `origin` is what a table's own count of seconds
-    reads at time zero.
+    reads at time zero, and `clock` what its own clock reads, even if that keeps UTC. `labels`
+    are the file's own names for the recording's signals, in their order.
     """
 
     recording: Recording
@@ -44,11 +45,14 @@ class Reading:
     files: tuple[Path, ...]
     format: str
     origin: float = 0.0
+    clock: datetime.time | None = None
+    labels: tuple[str, ...] = ()
 
     @property
     def start(self) -> datetime.time | None:
+        """The time of day at time zero, by which a scoring's times of day are placed."""
         start = self.recording.start_time
-        return start.time() if isinstance(start, datetime.datetime) else start
+        return self.clock or (start.time() if isinstance(start, datetime.datetime) else start)
 
 
 def read(
@@ -61,10 +65,12 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Recording:
-    """Open a night saved as EDF, EDF+, BDF, WFDB or a text table.
+    """Open a night saved as EDF, BDF, WFDB, a table or a device's own file, gzipped or not.
 
+    A table may be text, an Excel workbook or a NumPy array. docs/files.md lists the devices.
     Each channel keeps its own rate, and loads when it is first used. Gaps keep their true length.
-    The recording's ``notes`` say how the file was read.
+    The recording's ``notes`` say how the file was read, and its ``start_time`` is set if the file
+    gives the local time.
 
     Parameters
     ----------
@@ -180,10 +186,20 @@ def read_with(path: PathLike, options: Options) -> Reading:
         found.beats,
         found.duration,
         notes=notes + cautions,
-        start_time=found.start_time or found.start,
+        start_time=found.start_time,
     )
     files = tuple(dict.fromkeys(found.files))
-    return Reading(recording, notes, cautions, found.annotations, files, found.format, found.origin)
+    return Reading(
+        recording,
+        notes,
+        cautions,
+        found.annotations,
+        files,
+        found.format,
+        found.origin,
+        found.start,
+        tuple(found.channels[index].label for index in _order(found)),
+    )
 
 
 @contextmanager
@@ -220,7 +236,8 @@ def _signals(
             f"for another role give {option('channels', 'ROLE=1')}."
         )
     used = [f"{role} = {labels[i]} ({found.channels[i].fs:g} Hz)" for role, i in roles.items()]
-    others = [i for i in range(len(labels)) if i not in roles.values()]
+    found.roles = roles
+    others = _order(found)[len(roles) :]
     if used:
         found.notes.append(f"Channels: {', '.join(used)}.")
     if others:
@@ -231,6 +248,12 @@ def _signals(
         taken = labels[index] in _RESERVED or labels[index] in names
         names[f"{labels[index]} (channel {index + 1})" if taken else labels[index]] = index
     return {name: _signal(found.channels[index], versions) for name, index in names.items()}
+
+
+def _order(found: Contents) -> list[int]:
+    """List the channels' positions: one for each role, and then the others."""
+    first = list((found.roles or {}).values())
+    return first + [index for index in range(len(found.channels)) if index not in first]
 
 
 def _signal(channel: Channel, versions: Versions) -> Signal:

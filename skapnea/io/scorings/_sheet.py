@@ -17,10 +17,9 @@ from skapnea.io.scorings._times import CLOCK, NUMBER, Times, from_start, parse_t
 from skapnea.io.text._clock import is_elapsed
 from skapnea.io.text._decode import chunks, find_encoding
 from skapnea.io.text._headings import stated_unit
-from skapnea.io.text._layout import WORD
+from skapnea.io.text._layout import COMMENT, NAMES, WORD, split
 from skapnea.io.text._numbers import find_decimal, is_missing, is_unit, seconds_in, tidy
 from skapnea.io.text._open_table import Opened
-from skapnea.io.text._separator import COMMENT, NAMES, split
 from skapnea.io.text._stamps import stamp_kind
 from skapnea.io.text._table import Column, Table
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skapnea.core._typing import FloatArray
-from skapnea.io._contents import Contents, later
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
+from skapnea.io._contents import Contents, counted, later
 from skapnea.io._roles import words
-from skapnea.io.text._headings import stated_unit
+from skapnea.io.text._headings import BLUETOOTH_TICKS, moment, stated_unit
 from skapnea.io.text._numbers import seconds_in
 from skapnea.io.text._stamps import DAY
 from skapnea.io.text._table import STAMPS, Column
@@ -19,6 +19,7 @@ UNIT_NAMES = {
     1e-3: "milliseconds",
     1e-6: "microseconds",
     1e-9: "nanoseconds",
+    1 / 1024: "ticks of 1/1024 s",
     60.0: "minutes",
     HOUR: "hours",
     DAY: "days",
@@ -26,6 +27,9 @@ UNIT_NAMES = {
 # Unix times from 2001 to 2096, and the days that a spreadsheet counts for about those years.
 _UNIX = (1e9, 4e9)
 _SERIAL = (36_000, 72_000)
+_STARTS_OVER = "The clock starts over."
+_SERIAL_1970 = 25_569
+_SPREADSHEET = "a spreadsheet's dates"
 
 
 @dataclass(frozen=True)
@@ -45,21 +49,22 @@ def declared_unit(column: Column, option: str | None, fs: float | None) -> Unit 
     if column.kind in STAMPS:
         return Unit(1.0, "clock times")
     word, reason = (option, "as given") if option else (stated_unit(column), "as the file says")
+    if word == BLUETOOTH_TICKS:
+        return Unit(1 / 1024, reason)
     size = (fs and 1 / fs) if word == "samples" else seconds_in(word or "")
     return Unit(size, reason) if size else None
 
 
 def calendar_unit(values: FloatArray) -> Unit | None:
     """Recognise Unix times, and a spreadsheet's day numbers, by their size."""
-    known = values[~np.isnan(values)]
-    if len(known) < 2:
+    if len(values) < 2:
         return None
-    low, high = known.min(), known.max()
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     for size in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX[0] < low * size and high * size < _UNIX[1] and (high - low) * size < 30 * DAY:
             return Unit(size, "Unix time")
-    if _SERIAL[0] < low < high < _SERIAL[1] and high - low < min(14, len(known) / 1000):
-        return Unit(DAY, "a spreadsheet's dates")
+    if _SERIAL[0] < low < high < _SERIAL[1] and high - low < min(14, len(values) / 1000):
+        return Unit(DAY, _SPREADSHEET)
     return None
 
 
@@ -86,7 +91,7 @@ def unwrap(times: FloatArray, notes: list[str]) -> FloatArray:
     wraps = (steps < -turn / 2) & (steps > -turn)
     autumn = ~wraps & (steps >= -HOUR) & (steps < 61 - HOUR)
     if wraps.any():
-        notes.append("The clock passes midnight." if turn == DAY else "The clock starts over.")
+        notes.append("The clock passes midnight." if turn == DAY else _STARTS_OVER)
     if autumn.any():
         notes.append("The clock goes back an hour, taken as the end of summer time.")
     if not (wraps.any() or autumn.any()):
@@ -96,20 +101,150 @@ def unwrap(times: FloatArray, notes: list[str]) -> FloatArray:
     return unwrapped
 
 
-def origin(column: Column, first: float, last: float, contents: Contents) -> float:
+def drop_cut_stamps(times: FloatArray) -> None:
+    """Make NaN of the few large stamps, such as Unix times, that a logger wrote only in part."""
+    some = times[:: len(times) // 1000 + 1]
+    known = some[~np.isnan(some)]
+    if len(known) and (usual := np.quantile(known, 0.1)) > max(1e8, 0.9 * np.quantile(known, 0.9)):
+        times[(times < usual / 5) | (times > 5 * usual)] = np.nan
+
+
+def times_of_packets(stamps: FloatArray, notes: list[str]) -> FloatArray:
+    """Give each row a time, where only the first or the last row of each packet has one."""
+    rows = np.flatnonzero(~np.isnan(stamps))
+    if not 1 < len(rows) < 0.6 * len(stamps):
+        return stamps
+    # A first row with a stamp opens its packet. Otherwise the stamps close theirs, as Polar's do.
+    closing = bool(rows[0]) and rows[0] >= len(stamps) - 1 - rows[-1]
+    sizes = np.diff(rows)
+    paces = np.diff(stamps[rows]) / sizes
+    usual = float(np.median(paces[paces > 0])) if (paces > 0).any() else 0.0
+    near = np.abs(paces - usual) <= 0.4 * usual
+    period = np.average(paces[near], weights=sizes[near]) if near.any() else usual
+    every = np.arange(len(stamps))
+    own = np.searchsorted(rows, every) if closing else np.searchsorted(rows, every, "right") - 1
+    stamped = rows[own.clip(0, len(rows) - 1)]
+    notes.append(
+        f"Its rows come in packets of {int(np.median(sizes))}, each with the time of its "
+        f"{'last' if closing else 'first'} row."
+    )
+    return np.asarray(stamps[stamped] + (every - stamped) * period)
+
+
+def _runs(times: FloatArray) -> tuple[IntArray, IntArray]:
+    """Return the first row and the length of each run of equal times."""
+    firsts = np.flatnonzero(np.r_[True, times[1:] != times[:-1]])
+    return firsts, np.diff(firsts, append=len(times))
+
+
+def spread_packets(times: FloatArray) -> FloatArray:
+    """Space out the rows of equal packets that share a stamp, so that one lost packet shows."""
+    firsts, sizes = _runs(times)
+    if len(firsts) < 5 or (size := sizes[1]) == 1 or (sizes[1:-1] != size).any():
+        return times
+    steps = np.diff(times[firsts])
+    tick = np.median(steps)
+    if sizes.max() > size or np.abs(steps / tick - np.rint(steps / tick).clip(1)).max() > 0.1:
+        return times
+    tick = steps[steps < 1.5 * tick].mean()
+    place = np.arange(len(times)) - np.repeat(firsts, sizes)
+    place[: sizes[0]] += size - sizes[0]
+    return np.asarray(times + place * (tick / size))
+
+
+def in_order(times: FloatArray, values: FloatArray, contents: Contents) -> IntArray | slice:
+    """Return the rows in order of time, without those that were logged twice.
+
+    Rows are only moved if they then fill holes. Stamps that merely jitter, and a clock that
+    starts again over other data, are left as they are for the caller to judge.
+    """
+    moved = _sorted(times, values)
+    rows: IntArray | slice = slice(None) if moved is None else moved
+    if moved is not None and (np.diff(moved) < 0).any():
+        contents.warnings.append("Some of its rows were out of order, and are sorted by time.")
+    if (doubled := _doubled(times[rows], values[rows])) is not None:
+        rows = np.arange(len(times))[rows][~doubled]
+    if not isinstance(rows, slice) and len(rows) < len(times):
+        contents.warnings.append(f"Left out {counted(len(times) - len(rows), 'row')} logged twice.")
+    return rows
+
+
+def _same(a: FloatArray, b: FloatArray) -> BoolArray:
+    return np.asarray((a == b) | (np.isnan(a) & np.isnan(b)))
+
+
+def _sorted(times: FloatArray, values: FloatArray) -> IntArray | None:
+    steps = np.diff(times)
+    if not 0 < (steps < 0).sum() <= max(0.2 * (steps > 0).sum(), 1) or not (steps > 0).any():
+        return None
+    firsts, sizes = _runs(times)
+    order = np.lexsort((np.arange(len(times)) - np.repeat(firsts, sizes), times))
+    run = np.repeat(np.arange(len(firsts)), sizes)[order]
+    again = (np.diff(times[order]) == 0) & (np.diff(run) > 0)
+    if not _same(values[order[1:][again]], values[order[:-1][again]]).all():
+        return None
+    order = order[np.r_[True, ~again]]
+    late = (times < np.maximum.accumulate(times))[order]
+    beside = np.diff(times[order])[late[1:] | late[:-1]]
+    crowded = (beside > 0) & (beside < 0.5 * np.median(steps[steps > 0]))
+    return None if crowded.sum() > 0.1 * (beside > 0).sum() else order
+
+
+def copies_of_each(*columns: FloatArray) -> int:
+    """Return 2 or 3 if every row is written so many times running, and else 1."""
+    changes = np.flatnonzero(~np.logical_and.reduce([_same(c[1:], c[:-1]) for c in columns])) + 1
+    values_change = (~_same(columns[0][1:], columns[0][:-1])).sum()
+    copies = int(np.gcd.reduce(changes)) if values_change >= 20 else 1
+    return copies if copies <= 3 else 1
+
+
+def _doubled(times: FloatArray, values: FloatArray) -> BoolArray | None:
+    """Mark the rows that repeat earlier ones under one stamp, if chance cannot explain them."""
+    shared = times[1:] == times[:-1]
+    if not shared.any():
+        return None
+    every, equal = np.arange(len(times)), _same(values[1:], values[:-1])
+    if (copies := copies_of_each(values, times)) > 1:
+        return np.asarray(every % copies > 0)
+    firsts, sizes = _runs(times)
+    chance = (equal[~shared].sum() + 1) / (len(firsts) + 1)
+    # A packet that came twice is a run of rows under one stamp, whose two halves are equal.
+    even, half = sizes % 2 == 0, np.repeat(np.maximum(sizes // 2, 1), sizes)
+    second = every - np.repeat(firsts, sizes) >= half
+    twice = even & ~np.logical_or.reduceat(second & ~_same(values, values[every - half]), firsts)
+    chances = chance ** (sizes[even] // 2)
+    doubled = np.zeros(len(times), dtype=bool)
+    if twice.sum() > 3 * chances.sum() + 3 or (twice[even].all() and chances.prod() < 0.02):
+        doubled |= second & np.repeat(twice, sizes)
+    # Long packets need no such count: their halves are never equal by chance.
+    doubled |= second & np.repeat(twice & (chance ** (sizes // 2) * len(sizes) < 1e-6), sizes)
+    if (shared & equal).sum() > 3 * chance * shared.sum() + 3 and sizes.mean() < 4:
+        doubled[1:] |= shared & equal
+    return doubled if doubled.any() else None
+
+
+def origin(column: Column, unit: Unit, first: float, last: float, contents: Contents) -> float:
     """Choose time zero for beats: the column's own if it is near the first beat, else that beat."""
     near = 60.0 if column.kind in STAMPS else max(last - first, 60.0)
     if 0 <= first <= min(near, HOUR):
         return 0.0
-    note_origin(column, first, contents)
+    note_origin(column, unit, first, last, contents)
     return first
 
 
-def note_origin(column: Column, zero: float, contents: Contents) -> None:
-    """Record which reading of a column became time zero."""
-    if column.kind in STAMPS and not is_elapsed(column):
+def note_origin(column: Column, unit: Unit, zero: float, last: float, contents: Contents) -> None:
+    """Record which reading of a column became time zero, and the local time if it gives one."""
+    if unit.reason == _SPREADSHEET:
+        contents.start_time = moment(zero - _SERIAL_1970 * DAY, dated=True)
+    elif column.kind in STAMPS and not is_elapsed(column):
         contents.start = later(datetime.time(), zero)
-        contents.notes.append(f"Time zero is {contents.start:%H:%M:%S}.")
+        zone = " UTC, which need not be the sleeper's time of day" if column.in_utc else ""
+        contents.notes.append(f"Time zero is {contents.start:%H:%M:%S}{zone}.")
+        # A clock that starts at nought, on no real date, is a stopwatch.
+        stopwatch = zero < 365 * DAY and zero % DAY < 60
+        if not (column.in_utc or stopwatch or _STARTS_OVER in contents.notes):
+            # Across midnight, only the right order of day and month keeps the rows together.
+            contents.start_time = moment(zero, column.sure_date or zero // DAY != last // DAY)
     elif 1 <= abs(zero) < 1e8:
         contents.origin = zero
         contents.notes.append(f"Time zero is where {column.label!r} reads {zero:,.6g} s.")

@@ -28,6 +28,30 @@ def looks_like_waveform(values: FloatArray) -> bool:
     return bool(spiky and steps[1:] @ steps[:-1] > 0.3 * energy.sum())
 
 
+def looks_resampled(intervals: FloatArray, interpolated_too: bool = False) -> bool:
+    """Tell intervals that were held or interpolated at an even rate from those of single beats."""
+    steps = np.diff(intervals[~np.isnan(intervals)])
+    changes = np.flatnonzero(steps)
+    if len(changes) < 30:
+        return False
+    sizes = np.abs(steps[changes])
+    # Coarse rounding also repeats values, but then they change by its unit.
+    held = np.median(np.diff(changes)) >= 2 and np.median(sizes) > 1.5 * sizes.min()
+    # Successive changes correlate by 0.9 and more after interpolation at 4 Hz, but not in a heart.
+    smooth = steps[1:] @ steps[:-1] > 0.85 * (steps @ steps)
+    return bool((held and len(changes) < 0.5 * len(steps)) or (smooth and interpolated_too))
+
+
+def are_ticks(intervals: FloatArray, stamps: FloatArray) -> bool:
+    """Tell whether "milliseconds" outrun their stamps as ticks of 1/1024 s would: by 2.4%."""
+    window = min(len(intervals) // 2, 300)
+    if window < 50:
+        return False
+    lag = stamps - np.cumsum(intervals)
+    loss = np.median(lag[:-window] - lag[window:]) / (window * np.mean(intervals))
+    return bool(0.018 < loss < 0.029)
+
+
 def ends_from_stamps(intervals: FloatArray, stamps: FloatArray) -> FloatArray:
     """Return when each interval ends, on the clock of the stamps beside them.
 

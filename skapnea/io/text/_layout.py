@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from skapnea.io._limits import option, refusal, short_line
-from skapnea.io.text._numbers import is_missing, is_unit, parse_number, tidy
+from skapnea.io.text._numbers import is_intervals, is_missing, is_unit, parse_number, tidy
 from skapnea.io.text._stamps import stamp_kind
 
 NUMBER, WORD, MISSING = "number", "word", "missing"
@@ -23,7 +23,7 @@ _SPACED_CELL = re.compile(
     r"((?<=\D) [(\[][^)\]]*[)\]]|(?<=\d) (?:[ap]m|m?s|[mu]v|%)(?!\S))?",
     re.I,
 )
-_COMMA_NUMBER = re.compile(r"\s*([-+]?\d{1,18})(?:,(\d{1,30})(?:[eE][-+]?\d+)?)?(?: ?[a-zµ]+)?\s*")
+_COMMA_NUMBER = re.compile(r"\s*([-+]?\d{1,19})(?:,(\d{1,30})(?:[eE][-+]?\d+)?)?(?: ?[a-zµ]+)?\s*")
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -53,7 +53,11 @@ def find_separator(path: Path, lines: list[str], decimal: str | None) -> str:
 
     # A bar also joins the parts of one cell, as in NSRR's "Hypopnea|Hypopnea".
     barred = not any("," in line and "|" not in line for line in plain)
+    header = next((x for x in reversed(plain[:50]) if re.fullmatch(r"\s*\W?[^\W\d].*", x)), "")
     for separator in "\t;|" if barred else "\t;":
+        # Below "time,rr", a semicolon parts the intervals of one cell.
+        if separator == ";" and ";" not in header and _same_commas([header, *late]):
+            continue
         if most(sum(len(split(line.strip(" "), separator)) > 1 for line in late)):
             return separator
     if most(sum(len(split(line, ",")) > 1 for line in late)):
@@ -65,6 +69,10 @@ def find_separator(path: Path, lines: list[str], decimal: str | None) -> str:
             return ","
     several = (line for line in late if len(split(line, SPACES)) > 1 and not _is_value(line))
     return SPACES if most(sum(bool(re.search(r"\d", line)) for line in several)) else NONE
+
+
+def _same_commas(lines: list[str]) -> bool:
+    return "," in lines[0] and len({line.count(",") for line in lines[:-1]}) == 1
 
 
 def _is_value(text: str) -> bool:
@@ -92,14 +100,22 @@ def _commas_separate(path: Path, lines: list[str], decimal: str | None) -> bool:
     matches = [_COMMA_NUMBER.fullmatch(line) for line in lines]
     found = [match for match in matches if match]
     first = matches.index(found[0])
+    while first and re.fullmatch(r"[-+\d\s]*,[-+\d\s]*", lines[first - 1]):
+        first -= 1
+    # No fraction is negative.
+    if sum(bool(re.fullmatch(r"\s*\d+,-\d+\s*", line)) for line in lines) > 1:
+        return True
     above = [tidy(cell) for cell in split(lines[first - 1], ",")] if first else []
     # "Unit,µV" is a detail about one column, not the names of two.
     detail = len(above) == 2 and is_unit(above[1]) and re.match("unit|einheit", above[0], re.I)
-    if len(above) == 2 and not detail and not re.search(r"[:=]|\d{4}", lines[first - 1]):
+    if len(above) == 2 and not detail and not re.search(r"[:=]|(?!1024)\d{4}", lines[first - 1]):
         return True
     padded = any(re.match(r"0\d", match[2] or "") for match in found)
     if padded or detail or {match[1] for match in found} <= {"0", "-0", "1"}:
         return False
+    # Unix times in milliseconds or finer have no fraction.
+    if all(len(match[1]) >= 13 for match in found[:-1]) and len(found) > 1:
+        return True
     if len(found) >= 30 and all(int(a[1]) < int(b[1]) and b[2] for a, b in pairwise(found)):
         return True
     if len(above) == 1 or sum(match[2] is None for match in found) > 1:
@@ -116,7 +132,7 @@ def kind_of(cell: str) -> str:
     """Classify a tidy cell: missing, number, clock, date, datetime or word."""
     if is_missing(cell):
         return MISSING
-    return stamp_kind(cell) or (NUMBER if parse_number(cell) else WORD)
+    return stamp_kind(cell) or (NUMBER if parse_number(cell) or is_intervals(cell) else WORD)
 
 
 @dataclass(frozen=True)

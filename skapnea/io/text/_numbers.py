@@ -10,7 +10,7 @@ import numpy as np
 from skapnea.core._typing import FloatArray
 
 _MISSING = re.compile(
-    r"|[-–—?.*]+|[-+]?(nan|inf|infinity)|na|n/a|n\.a\.|nat|null|none|#[a-z/0]{3,7}[!?]?", re.I
+    r"|\[\]|[-–—?.*]+|[-+]?(nan|inf|infinity)|na|n/a|n\.a\.|nat|null|none|#[a-z/0]{3,7}[!?]?", re.I
 )
 _UNIT = (
     r"[mnuµμ]?s|m?secs?|(?:milli|micro|nano)?seconds?|sek|min|mins|minutes?|h|hours?|"
@@ -33,6 +33,13 @@ _SECONDS_IN = {
     r"h|hours?": 3600.0,
 }
 _LONGEST = 60
+_IN_LIST = r"\s|;\[\]()"
+_INTERVAL = r"(\d{3,5}(\.\d+)?|[0-2][.,]\d+|65\.535)"
+_INTERVALS = re.compile(rf"\[?{_INTERVAL}(( ?[|;] ?|,? |,){_INTERVAL}){{0,40}}[|;]?\]?")
+# The "unit" of a column whose cells are True and False.
+TRUTH = "truth"
+# What a FIT file writes for "no interval", in milliseconds and in seconds.
+NO_INTERVAL = (65535, 65.535)
 
 
 def tidy(cell: str) -> str:
@@ -51,6 +58,34 @@ def is_missing(cell: str) -> bool:
 def is_unit(cell: str) -> bool:
     """Tell whether a tidy cell could stand in a row of units."""
     return len(cell) <= _LONGEST and bool(_UNIT_CELL.fullmatch(cell))
+
+
+def is_intervals(cell: str) -> bool:
+    """Tell whether a tidy cell could be several heartbeat intervals, as in ``812|790``."""
+    return bool(_INTERVALS.fullmatch(cell))
+
+
+def list_marks(cells: Sequence[str]) -> str | None:
+    """Return a pattern for what parts the numbers of a cell, if a column's cells hold several."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    comma = "," if _parts_alike(filled, r", ?") else ""
+    parted = sum(bool(re.search(r"\d ?[|;]|^\[-?\d", cell)) for cell in filled)
+    if not (parted or comma or _parts_alike(filled, " +")):
+        return None
+    marks = f"[{_IN_LIST}{comma}]+|,(?= )"
+    parts = [part for cell in filled[:200] for part in re.split(marks, cell) if part]
+    return marks if sum(map(bool, map(parse_number, parts))) > 0.9 * len(parts) else None
+
+
+def _parts_alike(cells: Sequence[str], mark: str) -> bool:
+    """Tell ``812,790`` as two intervals from a decimal comma, and from ``1,012``."""
+    several = (re.split(mark, cell.strip("[]()")) for cell in cells if not cell.isdecimal())
+    alike = []
+    for parts in several:
+        if len(parts) > 1 and all(re.fullmatch(r"-?\d{1,9}(\.\d+)?", part) for part in parts):
+            sizes = [size for part in parts if (size := float(part)) not in NO_INTERVAL] or [1]
+            alike.append(len(parts) > 4 or 0 < max(sizes) < 1.5 * min(sizes))
+    return sum(alike) > 0.85 * len(alike)
 
 
 def seconds_in(word: str) -> float | None:
@@ -126,5 +161,7 @@ def _value(cell: str, decimal: str, unit: str) -> float | None:
     cell = tidy(cell)
     if is_missing(cell):
         return math.nan
+    if unit == TRUTH:
+        return {"true": 1.0, "false": 0.0}.get(cell.lower())
     number = parse_number(cell, decimal)
     return number[0] if number and number[1].lower() in ("", unit.lower()) else None

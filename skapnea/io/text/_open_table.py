@@ -2,12 +2,13 @@
 
 import re
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from skapnea.io._limits import check_channel_count, refusal, short_line
 from skapnea.io._options import Options
-from skapnea.io.text._decode import chunks, find_encoding
+from skapnea.io.text._decode import chunks, count_lines, find_encoding
 from skapnea.io.text._layout import (
     COMMENT,
     MISSING,
@@ -16,14 +17,16 @@ from skapnea.io.text._layout import (
     Vocabulary,
     find_layout,
     find_separator,
+    kind_of,
     split,
 )
-from skapnea.io.text._numbers import find_decimal, parse_number, tidy
-from skapnea.io.text._table import Column, Table
+from skapnea.io.text._numbers import find_decimal, is_missing, parse_number, tidy
+from skapnea.io.text._stamps import has_sure_date, is_utc
+from skapnea.io.text._table import STAMPS, Column, Table
 
 _LAYOUT_LINES = 400
 _LAYOUT_CELLS = 20_000
-_DECIMAL_CELLS = 100_000
+SAMPLE_ROWS, _SAMPLE_CELLS = 5000, 100_000
 _LIST_FROM = 10
 # Polar's .hrm and Suunto's .sdf files hold other tables above the one that follows this line.
 _SECTION = re.compile(r"\s*\[(HRData|CUSTOM1)\]\s*")
@@ -31,22 +34,31 @@ _SECTION = re.compile(r"\s*\[(HRData|CUSTOM1)\]\s*")
 
 @dataclass(frozen=True)
 class Opened:
-    """A table, with the lines above it, its first cells by column, and how it was read."""
+    """A table, with the lines above it, its first cells by column, and how it was read.
+
+    `surplus` holds the first rows' cells beyond the last column.
+    """
 
     table: Table
     title: list[str]
     sample: list[list[str]]
     notes: list[str]
+    surplus: list[str] = field(default_factory=list)
 
 
-def open_table(path: Path, options: Options, vocabulary: Vocabulary) -> Opened:
-    """Work out a text table's encoding, separator, header and number format from its start."""
+def open_table(path: Path, options: Options, vocabulary: Vocabulary, skip: int = 0) -> Opened:
+    """Work out a text table's encoding, separator, header and number format from its start.
+
+    The first `skip` lines are known to lie above the table.
+    """
     encoding, note = find_encoding(path, options.encoding)
+    line_count = count_lines(path)
     with closing(chunks(path, encoding)) as pieces:
         text, whole = next(pieces)
     every = text.split("\n")
-    section = next((n for n, line in enumerate(every[:2000], 1) if _SECTION.fullmatch(line)), 0)
-    numbered = [(n, x) for n, x in enumerate(every, 1) if n > section and x.strip(" \t,;|")]
+    section = next((n for n, line in enumerate(every[:2000], 1) if _SECTION.fullmatch(line)), skip)
+    filled = ((n, x) for n, x in enumerate(every, 1) if n > section and x.strip(" \t,;|"))
+    numbered = list(islice(filled, _LAYOUT_LINES + SAMPLE_ROWS))
     if not numbered:
         raise refusal(path, "it is empty")
     head = [line for _, line in numbered[:_LAYOUT_LINES]]
@@ -60,20 +72,32 @@ def open_table(path: Path, options: Options, vocabulary: Vocabulary) -> Opened:
     check_channel_count(path, widest - 1)
     layout = find_layout(head[: max(_LAYOUT_CELLS // max(widest, 1), 40)], separator, vocabulary)
     check_channel_count(path, len(layout.names) - 1)
-    later = numbered[layout.start :][: _DECIMAL_CELLS // max(widest, 1)]
+    later = numbered[layout.start :][: _SAMPLE_CELLS // max(widest, 1)]
     rows = [split(line, separator) for _, line in later if not COMMENT.match(line)]
     width = len(layout.names)
     sample = [[tidy(row[i]) if i < len(row) else "" for row in rows] for i in range(width)]
-    columns = _columns(layout.names, layout.units, layout.kinds, sample, options.decimal)
+    kinds = [
+        _sparse_kind(cells) if k == MISSING else k
+        for k, cells in zip(layout.kinds, sample, strict=True)
+    ]
+    columns = _columns(layout.names, layout.units, kinds, sample, options.decimal)
     first_line = later[0][0] if later else len(every) + 1
-    table = Table(path, encoding, separator, first_line, columns)
+    table = Table(path, encoding, separator, first_line, columns, line_count)
     parts = [f"{NAMES[separator]} between columns"] if width > 1 and separator else []
     for mark, what in ((",", "decimal commas"), (".", "points between thousands")):
         commas = [sample[c.index] for c in columns if c.decimal == "," and c.kind == NUMBER]
         parts += [what] * any(mark in cell for cells in commas for cell in cells)
     named = "no header" if layout.header is None else f"names in line {numbered[layout.header][0]}"
     notes.insert(0, f"Read as text: {', '.join([*parts, named])}, data from line {first_line}.")
-    return Opened(table, every[: first_line - 1], sample, notes)
+    surplus = [cell for row in rows for cell in map(tidy, row[width:]) if cell]
+    return Opened(table, every[: first_line - 1], sample, notes, surplus)
+
+
+def _sparse_kind(cells: list[str]) -> str:
+    """Return the kind of a column that most rows leave out, such as flags or packets' times."""
+    filled = list(islice((cell for cell in cells if not is_missing(cell)), 20))
+    kinds = set(map(kind_of, filled))
+    return kinds.pop() if len(kinds) == 1 and kinds <= {NUMBER, *STAMPS} else MISSING
 
 
 def _as_list(line: str) -> tuple[str, list[str]] | None:
@@ -108,6 +132,9 @@ def _columns(
                 for cell in cells
             )
         )
+        stamp = next(filter(None, cells), "") if kind in STAMPS else ""
+        if stamp and date is not None and kind == "clock":
+            stamp = f"{next(filter(None, sample[date]), '')} {stamp}"
         columns.append(
             Column(
                 index,
@@ -118,6 +145,8 @@ def _columns(
                 first[1],
                 minutes_first,
                 date if kind == "clock" else None,
+                is_utc(stamp) or bool(re.search("(?<![a-z])(utc|gmt)", f"{name} {unit}", re.I)),
+                bool(stamp) and has_sure_date(stamp),
             )
         )
     return tuple(columns)

@@ -1,24 +1,63 @@
 """Text tables as recordings: deciding whether they hold samples, beat times or intervals."""
 
+import dataclasses
+import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from skapnea.core._typing import FloatArray
-from skapnea.io._contents import Contents, counted
-from skapnea.io._limits import listing, option, refusal
+from skapnea.io._contents import Contents, counted, later
+from skapnea.io._limits import (
+    MAX_BEATS,
+    check_beat_count,
+    check_channel,
+    listing,
+    option,
+    refusal,
+    short_line,
+)
 from skapnea.io._options import Options
-from skapnea.io._roles import assign_roles, distinct, find_label, role_of, words
-from skapnea.io.text._beats import add_beat_times, add_intervals, clock_unit, typical, unit_by_size
-from skapnea.io.text._clock import calendar_unit, declared_unit
-from skapnea.io.text._headings import BEATS, INDEX, INTERVALS, TIME, is_known, meaning, stated_unit
+from skapnea.io._roles import (
+    assign_live_roles,
+    assign_roles,
+    distinct,
+    find_label,
+    is_anonymous,
+    role_of,
+    words,
+)
+from skapnea.io.text._beats import (
+    add_beat_times,
+    add_flagged_beats,
+    add_intervals,
+    clock_unit,
+    typical,
+    unit_by_size,
+)
+from skapnea.io.text._clock import Unit, calendar_unit, declared_unit, drop_cut_stamps, note_origin
+from skapnea.io.text._headings import (
+    BEATS,
+    INDEX,
+    INTERVALS,
+    TIME,
+    is_known,
+    meaning,
+    other_sensor,
+    stated_names,
+    stated_rate,
+    stated_start,
+    stated_unit,
+)
 from skapnea.io.text._intervals import looks_like_waveform
 from skapnea.io.text._layout import MISSING, NUMBER, Vocabulary
 from skapnea.io.text._numbers import parse_numbers
 from skapnea.io.text._open_table import Opened, open_table
-from skapnea.io.text._samples import add_samples, report_blank_rows, stated_rate
+from skapnea.io.text._reshape import changed, reshaped
+from skapnea.io.text._samples import Timing, add_samples, report_blank_rows
 from skapnea.io.text._stamps import parse_stamps, settle_stamps
 from skapnea.io.text._table import STAMPS, Body, Column
 
@@ -29,6 +68,7 @@ _LONGEST_PRESUMED = 3 * 86_400
 _BEAT_SYMBOLS = frozenset("NLRAV/")
 _HEART_RATE = re.compile(r"\b(hr|heart ?rate|pulse rate|bpm)\b")
 _NO_COLUMN = "none"
+FLAGS = "flags"
 _NOT_A_NIGHT = {"event", "events", "label", "labels", "apnea", "onset", "stage", "subject", "ahi"}
 
 
@@ -42,55 +82,174 @@ class _Columns:
     intervals: list[Column]
     beats: list[Column]
     data: list[Column]
+    flags: list[Column]
 
 
-def read_text(path: Path, options: Options) -> Contents:
+@dataclass(frozen=True)
+class Description:
+    """What a device's own header or sidecar says of the table, which starts after `skip` lines.
+
+    The column `counter` numbers the samples, and shows where some were lost.
+    """
+
+    names: Sequence[str]
+    fs: float
+    skip: int = 0
+    counter: str | None = None
+
+
+def read_text(path: Path, options: Options, told: Description | None = None) -> Contents:
     """Read a text table of samples, beat times or intervals."""
-    opened = open_table(path, options, Vocabulary(is_known))
-    contents = Contents([path], notes=list(opened.notes))
-    if path.suffix.lower() == ".hrm" and "Interval=238" not in map(str.strip, opened.title):
+    opened = open_table(path, options, Vocabulary(is_known), told.skip if told else 0)
+    if path.suffix.lower() == ".hrm" and "interval=238" not in (
+        x.strip().lower() for x in opened.title
+    ):
         raise refusal(path, "it holds averaged heart rate, not intervals; record in R-R mode")
-    found = _sort_columns(opened, options)
+    if told is None:
+        return read_table(reshaped(opened, options), options)
+    width = sum(column.kind != MISSING for column in opened.table.columns)
+    if not width <= len(told.names) <= len(opened.table.columns):
+        cause = f"it has {counted(width, 'column')}, and is said to have {len(told.names)}"
+        raise refusal(path, f"{cause}: {listing([short_line(name) for name in told.names])}")
+    check_channel(path, told.fs, 0)
+    opened = changed(opened, {i: {"name": short_line(n)} for i, n in enumerate(told.names)})
+    opened = dataclasses.replace(opened, title=[f"fs = {told.fs:.12f}"])
+    return read_table(opened, dataclasses.replace(options, kind=options.kind or "samples"), told)
+
+
+def read_table(opened: Opened, options: Options, told: Description | None = None) -> Contents:
+    """Decide what an opened table holds, and read it."""
+    contents = Contents([opened.table.path], notes=list(opened.notes))
+    found = _sort_columns(opened, options, told)
     chosen = {r: name for r, name in options.channels.items() if r not in COLUMN_ROLES}
     if chosen or options.kind == "samples":
-        found.data = sorted(found.data + found.intervals + found.beats, key=lambda c: c.index)
-        found.intervals, found.beats = [], []
+        others = found.intervals + found.beats + found.flags
+        found.data = sorted(found.data + others, key=lambda c: c.index)
+        found.intervals, found.beats, found.flags = [], [], []
     kind, column = _decide(opened, found, options, samples=bool(chosen))
     if column is None:
-        roles = assign_roles(path, distinct([c.label for c in found.data]), chosen)
-        contents.roles = roles
-        clock = _sample_clock(found)
-        # Without a role, one column is still read now, so that a file of rubbish is refused now.
-        needed = [found.data[i] for i in dict.fromkeys(roles.values() or [0])]
-        body = _read(opened, [*needed, *filter(None, [clock])], contents)
-        add_samples(opened, found.data, clock, body, options, contents)
-        return contents
+        _add_signals(opened, found, chosen, options, contents)
+    elif kind == FLAGS:
+        _add_flags(opened, found, column, options, contents)
+    else:
+        _add_beats(opened, found, kind, column, options, contents)
+    if contents.start_time is None and contents.start is None:
+        contents.start_time = _other_start(opened, found, contents.origin)
+    return contents
+
+
+def _other_start(
+    opened: Opened, found: _Columns, origin: float
+) -> datetime.datetime | datetime.time | None:
+    """Find the start where the clock in use has none: in a phone's stamps, or above the table."""
+    for column in (c for c in found.clocks if c.kind in STAMPS):
+        stamps, aside = found.first[column], Contents([])
+        if not np.isnan(stamps[0]) and not stamps[-1] < stamps[0]:
+            note_origin(column, Unit(1.0, ""), stamps[0], stamps[0], aside)
+        if aside.start_time:
+            return aside.start_time
+    start = stated_start(opened)
+    return start and later(start, origin)
+
+
+def _timing(opened: Opened, found: _Columns, witness: Column, options: Options) -> Timing:
+    """Choose the times of samples: a device's own count, in a stated unit, before a phone's."""
+    counts = [c for c in found.clocks if c.kind not in STAMPS and stated_unit(c)]
+    stamps = [c for c in found.clocks if c.kind in STAMPS]
+    if clocks := counts + stamps + found.clocks:
+        return Timing(clocks[0], witness=witness)
+    if not (options.fs or stated_rate(opened)):
+        advice = f"give {option('fs', 'HZ')}"
+        cause = f"it holds {'samples' if witness in found.data else 'a flag for each sample'}"
+        raise refusal(opened.table.path, f"{cause}, with no column of times and no rate; {advice}")
+    if found.indices and TIME not in options.channels:
+        return Timing(found.indices[0], witness=witness, counts=True)
+    return Timing()
+
+
+def _add_signals(
+    opened: Opened, found: _Columns, chosen: dict[str, str], options: Options, contents: Contents
+) -> None:
+    path, data = opened.table.path, found.data
+    if not chosen and all(is_anonymous(column.name) for column in data):
+        sensor = other_sensor(opened, data[0]) if len(data) == 1 else None
+        if names := stated_names(opened, len(data)) or (sensor and [sensor]):
+            data[:] = [dataclasses.replace(c, name=n) for c, n in zip(data, names, strict=True)]
+    labels = distinct([column.label for column in data])
+    roles = contents.roles = assign_roles(path, labels, chosen)
+    # Polar's optical sensors number their diodes, and add one for the ambient light.
+    numbered = [label for label in labels if words(label) != "ambient"]
+    named = ("ppg",) if numbered != labels else role_of(path.stem)
+    presumed = bool(numbered and named and not roles and all(map(is_anonymous, numbered)))
+    if named and presumed:
+        roles[named[0]] = labels.index(numbered[0])
+        contents.notes.append(
+            f"{numbered[0]!r} is taken as {named[0]} from the file's name or layout; for "
+            f"another role or column give {option('channels', 'ROLE=NAME')}."
+        )
+    # Without a role, one column is still read now, so that a file of rubbish is refused now.
+    needed = [data[i] for i in dict.fromkeys(roles.values() or [0])]
+    timing = _timing(opened, found, needed[0], options)
+    body = read_columns(opened, [*needed, *timing.columns], contents)
+    add_samples(opened, data, timing, body, options, contents)
+    if not presumed:
+        contents.roles = assign_live_roles(path, contents, chosen)
+
+
+def _add_flags(
+    opened: Opened, found: _Columns, column: Column, options: Options, contents: Contents
+) -> None:
+    timing = _timing(opened, found, column, options)
+    body = read_columns(opened, [column, *timing.columns], contents)
+    if len(opened.table.columns) == 1 and (body.values[column.index] > 0).all():
+        # Only the flags are written, so here the empty lines are samples.
+        above = max((n for n, line in enumerate(opened.title, 1) if line.strip()), default=0)
+        rows, fs = body.lines - np.intp(above + 1), options.fs or stated_rate(opened) or np.nan
+    else:
+        add_samples(opened, [column], timing, body, options, contents)
+        channel = contents.channels.pop()
+        rows, fs = np.flatnonzero(np.nan_to_num(np.asarray(channel.parsed))), channel.fs
+    add_flagged_beats(opened.table.path, column.label, rows, fs, contents)
+
+
+def _add_beats(
+    opened: Opened, found: _Columns, kind: str, column: Column, options: Options, contents: Contents
+) -> None:
+    path, table = opened.table.path, opened.table
+    count = 0 if table.only else table.line_count * (found.first[column] > 0).mean()
+    if count > MAX_BEATS and column in found.data and not options.kind:
+        raise _samples_or_intervals(path, "would last for weeks")
+    check_beat_count(path, count)
+    if "samples" in (stated_unit(column), options.time_unit) or kind == "beats":
+        options = dataclasses.replace(options, fs=options.fs or stated_rate(opened))
     clock = None
     if kind == "beats":
-        add_beat_times(path, column, _read(opened, [column], contents), options, contents)
+        add_beat_times(path, column, read_columns(opened, [column], contents), options, contents)
     else:
         # A phone's elapsed time may be just the intervals summed, so its clock comes first.
         clocks = sorted(
             found.clocks, key=lambda c: c.kind not in STAMPS and not calendar_unit(found.first[c])
         )
         clock = next(iter(clocks), None)
-        body = _read(opened, [column, *filter(None, [clock])], contents)
+        body = read_columns(opened, [column, *filter(None, [clock])], contents)
         add_intervals(path, column, clock, body, options, contents)
-        if clock is None:
+        if clock is None and not (table.spread or table.only):
             report_blank_rows(body, contents)
         presumed = column in found.data and not (clock or options.kind or options.time_unit)
         if presumed and contents.beats is not None and contents.beats[-1] > _LONGEST_PRESUMED:
             raise _samples_or_intervals(path, "would last for days")
     if unused := [c.label for c in found.first if c not in (column, clock)]:
         contents.notes.append(f"Not used: {listing(unused)}.")
-    return contents
 
 
 def _first_values(opened: Opened, column: Column) -> FloatArray:
     cells = opened.sample[column.index]
     if column.kind in STAMPS:
         return settle_stamps([parse_stamps(cells, column.minutes_first)])
-    return parse_numbers(cells, column.decimal, column.suffix)[0]
+    values = parse_numbers(cells, column.decimal, column.suffix)[0]
+    if meaning(column.name) == TIME:
+        drop_cut_stamps(values)
+    return values
 
 
 def _steps(values: FloatArray) -> FloatArray:
@@ -106,7 +265,7 @@ def _counts_rows(values: FloatArray) -> bool:
     return _rises(values) and (_steps(values) == 1).mean() > 0.9 and np.nanmin(values) in (0, 1)
 
 
-def _sort_columns(opened: Opened, options: Options) -> _Columns:
+def _sort_columns(opened: Opened, options: Options, told: Description | None) -> _Columns:
     path, every = opened.table.path, opened.table.columns
     labels = distinct([column.label for column in every])
     untimed = str(options.channels.get(TIME, "")).lower() == _NO_COLUMN
@@ -126,15 +285,21 @@ def _sort_columns(opened: Opened, options: Options) -> _Columns:
     for column, role in named.items():
         if column not in usable or (column.kind in STAMPS and role not in (TIME, BEATS)):
             raise refusal(path, f"{column.label!r} holds no numbers, so it cannot be {role!r}")
-    found = _Columns({c: _first_values(opened, c) for c in usable}, [], [], [], [], [])
+    found = _Columns({c: _first_values(opened, c) for c in usable}, [], [], [], [], [], [])
     groups = {
         TIME: found.clocks,
         INDEX: found.indices,
         INTERVALS: found.intervals,
         BEATS: found.beats,
+        FLAGS: found.flags,
     }
     for column, values in found.first.items():
         sense = named.get(column) or _sense(column, values, alone=len(usable) == 1)
+        if told and column not in named:
+            sense = INDEX if column.name == told.counter else None
+            sense = TIME if meaning(column.name) == TIME else sense
+        elif sense in (BEATS, None) and _are_flags(column, values, named=sense == BEATS):
+            sense = FLAGS
         passed_over = sense in named.values() and column not in named
         if not (sense == TIME and (untimed or passed_over)):
             (found.data if passed_over else groups.get(sense or "", found.data)).append(column)
@@ -143,6 +308,17 @@ def _sort_columns(opened: Opened, options: Options) -> _Columns:
     if BEATS in named.values():
         found.intervals.clear()
     return found
+
+
+def _are_flags(column: Column, values: FloatArray, named: bool) -> bool:
+    """Tell whether a column marks some rows as beats, with 1 or with the peak's height."""
+    marked = np.nan_to_num(values) != 0
+    if not marked.any() or _rises(values[marked]):
+        return False
+    ones = (values[marked] == 1).all()
+    if named or meaning(column.name) == BEATS or words(column.name) in ("peak", "beat"):
+        return bool(ones or marked.mean() < 0.1)
+    return bool(is_anonymous(column.name) and ones and marked.sum() > 2 and marked.mean() < 0.05)
 
 
 def _sense(column: Column, values: FloatArray, alone: bool) -> str | None:
@@ -178,6 +354,14 @@ def _decide(
         if not found.data or found.data[0].kind in STAMPS:
             raise refusal(path, "it has times, but no column of samples")
         return kind, None
+    unnamed = found.flags and is_anonymous(found.flags[0].name) and found.data
+    if found.flags and (
+        kind == "beats"
+        or BEATS in options.channels
+        or not (kind or signals or unnamed or found.beats or INTERVALS in options.channels)
+    ):
+        return FLAGS, found.flags[0]
+    found.data = sorted(found.data + found.flags, key=lambda c: c.index)
     if kind == "beats":
         return kind, (times or found.data or found.intervals)[0]
     asked = kind or INTERVALS in options.channels
@@ -224,6 +408,8 @@ def _refuse_lists(opened: Opened) -> None:
 
 def _one_row_a_beat(found: _Columns, options: Options) -> bool:
     """Tell beats with a reading beside each from samples with the last interval beside each."""
+    if np.isnan(found.first[found.intervals[0]]).mean() > 0.9:
+        return False
     if not found.clocks:
         return options.fs is None
     steps = _steps(found.first[found.clocks[0]])
@@ -270,14 +456,7 @@ def _samples_or_intervals(path: Path, doubt: str) -> ValueError:
     return refusal(path, f"its values are of the size of intervals but {doubt}; {advice}")
 
 
-def _sample_clock(found: _Columns) -> Column | None:
-    """Choose the times of samples: a device's own count, in a stated unit, before a phone's."""
-    counts = [c for c in found.clocks if c.kind not in STAMPS and stated_unit(c)]
-    stamps = [c for c in found.clocks if c.kind in STAMPS]
-    return next(iter(counts + stamps + found.clocks), None)
-
-
-def _read(opened: Opened, columns: list[Column], contents: Contents) -> Body:
+def read_columns(opened: Opened, columns: list[Column], contents: Contents) -> Body:
     """Read the columns, taking a few unreadable cells as gaps and refusing more."""
     path, body = opened.table.path, opened.table.read(columns)
     contents.notes += body.notes
@@ -287,9 +466,9 @@ def _read(opened: Opened, columns: list[Column], contents: Contents) -> Body:
             count, line, text = body.unreadable[column.index]
             cells = f"{counted(count, 'unreadable cell')} in {column.label!r}"
             where = f"{cells}, the first being {text!r} in line {line}"
-            if count > max(_MOST_UNREADABLE * len(body.lines), 1):
+            if count > max(_MOST_UNREADABLE * len(body), 1):
                 raise refusal(path, f"it has {where}; mend or remove them")
             contents.warnings.append(f"It has {where}; taken as missing.")
-    if len(body.lines) < 2:
+    if len(body) < 2:
         raise refusal(path, "it has fewer than two rows of data")
     return body

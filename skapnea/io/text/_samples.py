@@ -10,21 +10,24 @@ import numpy as np
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.core.plumbing._digest import combine, file_digest
 from skapnea.io._contents import Channel, Contents, counted, describe_gaps
-from skapnea.io._limits import check_channel, check_duration, option, refusal
+from skapnea.io._limits import check_channel, check_duration, listing, option, refusal
 from skapnea.io._options import Options
-from skapnea.io._roles import distinct
+from skapnea.io._roles import distinct, role_of
 from skapnea.io.text._clock import (
     Unit,
     backwards,
     calendar_unit,
     declared_unit,
+    drop_cut_stamps,
+    in_order,
     newest_first,
     note_origin,
+    spread_packets,
+    times_of_packets,
     unwrap,
 )
-from skapnea.io.text._grid import Grid, find_grid
-from skapnea.io.text._headings import physical_unit
-from skapnea.io.text._numbers import parse_number, tidy
+from skapnea.io.text._grid import Grid, find_grid, steady_grid
+from skapnea.io.text._headings import physical_unit, stated_rate
 from skapnea.io.text._open_table import Opened
 from skapnea.io.text._table import STAMPS, Body, Column, Table
 
@@ -35,57 +38,92 @@ _LATE = 1.0
 _ENOUGH_ROWS = 100_000
 _SPARSEST = 100
 _LONG_BLANK = 5
-_RATE = re.compile(
-    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bsampling|\bfs|\bsfreq"
-    r"|\babtast\w*|chantillonnage|muestreo)\b"
-    r"\W{0,4}(?:(k?hz)\W{0,5})?(\d+(?:[.,]\d+)*) ?(k?hz)?(?! ?ms)|(\d+(?:[.,]\d+)?) ?hertz",
-    re.I,
-)
+_SECONDS = Unit(1.0, "")
+# Oximeters' fillers lie at or below this, in percent, and are reached in one step of at least that.
+_HIGHEST_FILLER, _FILLER_STEP = 60, 15
 
 
 @dataclass(frozen=True)
 class Timing:
-    """How rows become samples: by a column of times in units of `seconds`, or else in order."""
+    """How rows become samples: by a column of times in `unit`, or else in order.
+
+    The `witness` is the column whose values show whether a row was logged twice. A clock that
+    `counts` numbers the rows, and may start again.
+    """
 
     clock: Column | None = None
-    seconds: float = 1.0
+    unit: Unit = _SECONDS
+    witness: Column | None = None
+    counts: bool = False
+
+    @property
+    def columns(self) -> list[Column]:
+        return [self.clock, self.witness] if self.clock and self.witness else []
 
     def rows(
         self, path: Path, body: Body, contents: Contents
     ) -> tuple[IntArray | slice, Grid] | None:
         """Return the rows that have a time, in order, and their places."""
-        if self.clock is None:
+        if self.clock is None or self.witness is None:
             return None
-        times = body.values[self.clock.index]
+        clock, times, seconds = self.clock, body.values[self.clock.index], self.unit.seconds
+        grid = steady_grid(times, seconds)
         rows: IntArray | slice = slice(None)
-        if missing := int(np.isnan(times).sum()):
-            rows = np.flatnonzero(~np.isnan(times))
-            contents.warnings.append(f"Left out {counted(missing, 'row')} without a time.")
-        if newest_first(times):
-            rows = np.arange(len(times))[rows][::-1]
-            contents.notes.append("The rows run from last to first.")
-        times = times[rows]
-        if self.clock.kind in STAMPS:
-            times = unwrap(times, contents.notes)
-        if len(times) < 2 or not np.ptp(times):
+        if self.counts:
+            if grid or (carried := _counted(times)) is None:
+                return None
+            times = carried
+        elif grid is None:
+            rows, times = self._ordered(times, body.values[self.witness.index], contents)
+        if grid is None and (len(times) < 2 or not np.ptp(times)):
             advice = f"give {option('fs', 'HZ')} and --channel time=none"
-            raise refusal(path, f"the times in {self.clock.label!r} never change; {advice}")
-        note_origin(self.clock, times[0] * self.seconds, contents)
-        times = (times - times[0]) * self.seconds
+            raise refusal(path, f"the times in {clock.label!r} never change; {advice}")
+        if not self.counts:
+            note_origin(clock, self.unit, times[0] * seconds, times[-1] * seconds, contents)
+        if grid:
+            return rows, grid
+        times = (times - times[0]) * seconds
         forwards = np.maximum.accumulate(times)
         late = forwards - times > min(_LATE, forwards[-1] / 10)
         if late.any() or not forwards[-1]:
-            raise refusal(path, backwards(body.lines[rows][late.argmax()], self.clock))
+            raise refusal(path, backwards(body.lines[rows][late.argmax()], clock))
         del times
         check_duration(path, forwards[-1])
         check_channel(path, (len(forwards) - 1) / forwards[-1], len(forwards))
-        grid = find_grid(forwards)
-        check_channel(path, grid.fs, grid.positions.max())
-        if grid.length > _SPARSEST * len(forwards) + 1_000_000:
+        grid = find_grid(spread_packets(forwards))
+        check_channel(path, grid.fs, length := grid.length(len(forwards)))
+        if length > _SPARSEST * len(forwards) + 1_000_000:
             line = body.lines[rows][np.diff(forwards).argmax() + 1]
             cause = f"it claims a gap far longer than all its data, before line {line}"
             raise refusal(path, f"{cause}; mend that time, or split the file there")
         return rows, grid
+
+    def _ordered(
+        self, times: FloatArray, values: FloatArray, contents: Contents
+    ) -> tuple[IntArray | slice, FloatArray]:
+        drop_cut_stamps(times)
+        times = times_of_packets(times, contents.notes)
+        rows: IntArray | slice = slice(None)
+        if missing := int(np.isnan(times).sum()):
+            rows = np.flatnonzero(~np.isnan(times))
+            contents.warnings.append(f"Left out {counted(missing, 'row')} without a whole time.")
+        if newest_first(times):
+            rows = np.arange(len(times))[rows][::-1]
+            contents.notes.append("The rows run from last to first.")
+        times = times[rows]
+        if self.clock and self.clock.kind in STAMPS:
+            times = unwrap(times, contents.notes)
+        kept = in_order(times, values[rows], contents)
+        return rows if isinstance(kept, slice) else np.arange(len(values))[rows][kept], times[kept]
+
+
+def _counted(numbers: FloatArray) -> FloatArray | None:
+    """Carry a counter on where it starts again, if it skips rows and otherwise counts them."""
+    steps, top = np.diff(numbers), numbers.max() + 1
+    if top > 1 and np.log2(top) % 1 == 0:
+        steps %= top
+    steps[~(steps >= 1)] = 1
+    return np.r_[0, np.cumsum(steps)] if 0.9 < (steps == 1).mean() < 1 else None
 
 
 @dataclass(frozen=True)
@@ -95,37 +133,46 @@ class TextSource:
     table: Table
     column: Column
     timing: Timing
+    is_spo2: bool
 
     def load(self) -> FloatArray:
-        body = self.table.read([self.column, *filter(None, [self.timing.clock])])
-        placed = self.timing.rows(self.table.path, body, Contents([]))
-        return _samples(body.values[self.column.index], placed)
+        body, unsaid = self.table.read([self.column, *self.timing.columns]), Contents([])
+        return self.samples(body, self.timing.rows(self.table.path, body, unsaid), unsaid.notes)
+
+    def samples(
+        self, body: Body, placed: tuple[IntArray | slice, Grid] | None, notes: list[str]
+    ) -> FloatArray:
+        values = body.values[self.column.index]
+        if self.is_spo2:
+            values = _without_fillers(values, notes)
+        return values if placed is None else placed[1].place(values[placed[0]])
 
     def digest(self) -> str:
         layout = repr(dataclasses.replace(self.table, path=Path()))
-        return combine(file_digest(self.table.path), layout, self.column.index, repr(self.timing))
+        how = repr((self.column.index, self.timing, self.is_spo2))
+        return combine(file_digest(self.table.path), layout, how)
 
 
-def _samples(values: FloatArray, placed: tuple[IntArray | slice, Grid] | None) -> FloatArray:
-    return values if placed is None else placed[1].place(values[placed[0]])
-
-
-def stated_rate(opened: Opened) -> float | None:
-    """Return the rate that the lines above the table give, as in ``Sample Rate,512 hertz``."""
-    for line in opened.title:
-        if match := _RATE.search(tidy(line[:500])):
-            # 1,000 Hz is a thousand, but 512,844 Hz is a watch's measured rate.
-            text = match[2] or match[4]
-            number = parse_number(text, "," if re.fullmatch(r"\d{2,},\d+", text) else ".")
-            if number and number[0]:
-                return number[0] * (1000 if (match[1] or match[3] or "").lower() == "khz" else 1)
-    for column in opened.table.columns:
-        # rdsamp gives the period as the unit of its sample numbers.
-        if period := re.fullmatch(r"(0\.\d*[1-9]\d*) sec", column.unit):
-            return float(f"{1 / float(period[1]):.4g}")
-        if rate := re.search(r"[(\[@] ?([1-9]\d*(\.\d+)?) ?Hz", column.name):
-            return float(rate[1])
-    return None
+def _without_fillers(values: FloatArray, notes: list[str]) -> FloatArray:
+    """Make gaps of what oximeters write for no reading: 0, over 100, or a floor such as 50."""
+    fractions = ((values > 0.5) & (values <= 1)).sum() > (values > 1).sum()
+    percent = values * (100 if fractions else 1)
+    filler = (percent <= 0) | (percent > 101)
+    readings = percent[~filler & ~np.isnan(percent)]
+    if not (readings > _HIGHEST_FILLER).any():
+        return values
+    # Real saturation sinks to its lowest value by degrees, and a filler is jumped to.
+    steps = np.abs(np.diff(readings))
+    for floor in {readings.min(), 50.0}:
+        edges = steps[np.diff(readings == floor)]
+        if floor <= _HIGHEST_FILLER and len(edges) and np.median(edges) >= _FILLER_STEP:
+            filler |= percent == floor
+    if not filler.any():
+        return values
+    written = listing([f"{value:g}" for value in np.unique(values[filler])], 5)
+    rows = counted(int(filler.sum()), "row")
+    notes.append(f"SpO2 has a filler for no reading ({written}) in {rows}, which are gaps.")
+    return np.where(filler, np.nan, values)
 
 
 def _clock_unit(
@@ -136,9 +183,10 @@ def _clock_unit(
     fs: float | None,
     given: str | None,
 ) -> Unit:
+    drop_cut_stamps(times)
     if unit := declared_unit(clock, given, fs) or calendar_unit(times):
         return unit
-    first = times[:_ENOUGH_ROWS]
+    first = times_of_packets(times[:_ENOUGH_ROWS], [])
     steps = np.abs(np.diff(first[~np.isnan(first)]))
     tick = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     step = float(steps[steps <= 3 * tick].mean()) if (steps > 0).any() else 1.0
@@ -148,9 +196,10 @@ def _clock_unit(
     lowest = max((_LOWEST_FS.get(r, _LOWEST_BREATHING_FS) for r in roles), default=1.1)
     if step <= 1 / lowest and (step != 1 or clock.name):
         return Unit(1.0, "judged by their steps")
-    if roles and step != 1 and step * 1e-3 <= 1 / lowest:
-        return Unit(1e-3, "judged by their steps")
-    advice = f"give {option('time_unit', 's|ms')} or {option('fs', 'HZ')}"
+    sizes = (size for size in (1e-3, 1e-6, 1e-9) if step * size <= 1 / lowest)
+    if roles and step != 1 and (size := next(sizes, None)):
+        return Unit(size, "judged by their steps")
+    advice = f"give {option('time_unit', 's|ms|us|ns')} or {option('fs', 'HZ')}"
     raise refusal(
         path, f"{clock.label!r} goes up in steps of {step:.4g}, in no stated unit; {advice}"
     )
@@ -159,55 +208,56 @@ def _clock_unit(
 def add_samples(
     opened: Opened,
     columns: list[Column],
-    clock: Column | None,
+    timing: Timing,
     body: Body,
     options: Options,
     contents: Contents,
 ) -> None:
     """Add a channel for each column. `body` need only hold the clock and the columns with roles."""
-    table, path = opened.table, opened.table.path
-    fs = options.fs or stated_rate(opened)
-    timing, reason = Timing(), "as given" if options.fs else "as the file says"
-    if clock is not None:
-        roles = list(contents.roles or ())
-        unit = _clock_unit(path, clock, body.values[clock.index], roles, fs, options.time_unit)
-        timing = Timing(clock, unit.seconds)
+    table, path, clock = opened.table, opened.table.path, timing.clock
+    fs, roles = options.fs or stated_rate(opened), contents.roles or {}
+    reason = "as given" if options.fs else "as the file says"
+    if clock is not None and timing.counts:
+        timing = dataclasses.replace(timing, unit=Unit(1 / (fs or 1), reason))
+    elif clock is not None:
+        times = body.values[clock.index]
+        unit = _clock_unit(path, clock, times, list(roles), fs, options.time_unit)
+        timing = dataclasses.replace(timing, unit=unit)
         if unit.seconds != 1 / (fs or np.inf):
             reason = f"from {clock.label!r}" + ("" if clock.kind in STAMPS else f" in {unit}")
     placed = timing.rows(path, body, contents)
-    if placed is not None:
-        grid = placed[1]
-        # A stated rate is more exact than one measured between rounded times.
-        fs = fs if fs and abs(fs / grid.fs - 1) < 1e-4 else grid.fs
-        length = grid.length
-    elif fs is None:
-        advice = f"give {option('fs', 'HZ')}"
-        raise refusal(path, f"it holds samples, with no column of times and no rate; {advice}")
-    else:
-        length = len(body.lines)
+    if placed is None:
+        grid, length = Grid(fs or np.nan), len(body)
         report_blank_rows(body, contents)
+    else:
+        grid, length = placed[1], placed[1].length(len(body))
+    # A stated rate is more exact than one measured between rounded times.
+    fs = fs if fs and abs(fs / grid.fs - 1) < 1e-4 else grid.fs
     check_channel(path, fs, length)
-    contents.notes.append(
-        f"Read {counted(len(body.lines), 'row')} of samples at {fs:g} Hz, {reason}."
-    )
-    if placed is not None and len(gaps := grid.gap_seconds):
+    contents.notes.append(f"Read {counted(len(body), 'row')} of samples at {fs:g} Hz, {reason}.")
+    if len(gaps := grid.gap_seconds):
         contents.notes.append(describe_gaps(len(gaps), float(gaps.sum())))
-    if placed is not None and grid.interpolated:
+    if grid.interpolated:
         contents.warnings.append("Its times are uneven, so the samples were interpolated.")
     detail = next(
         (m[1] for x in opened.title if (m := re.fullmatch(r"Unit[,;](\w{1,8})", x))), None
     )
-    for label, column in zip(distinct([c.label for c in columns]), columns, strict=True):
-        values = body.values.pop(column.index, None)
-        parsed = None if values is None else _samples(values, placed)
-        source = TextSource(table, column, timing)
+    for position, label in enumerate(distinct([column.label for column in columns])):
+        column = columns[position]
+        is_spo2 = roles.get("spo2") == position or (role_of(label) or [""])[0] == "spo2"
+        source = TextSource(table, column, timing, is_spo2)
+        parsed = None
+        if column.index in body.values:
+            parsed = source.samples(body, placed, contents.notes)
         unit_name = physical_unit(column) or detail
         contents.channels.append(Channel(label, source, fs, length, unit_name, parsed=parsed))
 
 
 def report_blank_rows(body: Body, contents: Contents) -> None:
     """Say that empty rows were skipped, where only the order of rows gives the time."""
-    skipped = np.diff(body.lines) - 1
+    if all(isinstance(block, range) for block in body.blocks):
+        return
+    skipped = (np.diff(body.lines) - 1).clip(0)
     if skipped.max(initial=0) >= _LONG_BLANK:
         contents.warnings.append(
             f"The {skipped.max():,} rows without data after line {body.lines[skipped.argmax()]} "

@@ -66,6 +66,19 @@ def stamp_kind(cell: str) -> str | None:
     return found and ("datetime" if all(found) else "date" if found[0] else "clock")
 
 
+def is_utc(cell: str) -> bool:
+    """Tell whether a stamp is in UTC, which says nothing of the time where the sleeper lay."""
+    return bool(
+        re.search(r"\d ?(z|(utc|gmt)(?![-+])|(utc|gmt)?[-+]00:?(00)?(?![-\d]))\b", cell, re.I)
+    )
+
+
+def has_sure_date(cell: str) -> bool:
+    """Tell whether a stamp's date can be read in one way only."""
+    readings = parse_stamps([cell], False)[1:, 0]
+    return len(np.unique(readings[~np.isnan(readings)])) == 1
+
+
 def parse_stamps(cells: Sequence[str], minutes_first: bool) -> FloatArray:
     """Return rows of seconds: each cell's time zone, then its time in each order of the date.
 

@@ -1,6 +1,7 @@
 """The rows of a text table whose form is known, a block at a time."""
 
 import csv
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -13,16 +14,22 @@ from numpy.typing import NDArray
 
 from skapnea.core._typing import FloatArray
 from skapnea.io._contents import counted
-from skapnea.io._limits import MAX_TEXT_ROWS, refusal, short_line
+from skapnea.io._limits import refusal, short_line
 from skapnea.io._roles import words
 from skapnea.io.text._decode import chunks
 from skapnea.io.text._layout import COMMENT, NONE, NUMBER, SPACES, WORD, kind_of, split
-from skapnea.io.text._numbers import is_missing, parse_numbers, tidy
+from skapnea.io.text._numbers import NO_INTERVAL, is_missing, parse_numbers, tidy
+from skapnea.io.text._scan import scan
 from skapnea.io.text._stamps import parse_stamps, settle_stamps
+
+_Lines = range | NDArray[np.int32]
+_Cells = list[Sequence[str]]
 
 STAMPS = ("clock", "datetime")
 _FOOTER_LINES = 10
 _CELL_LINES = 10
+# Below this many lines, loading the compiled scanner takes longer than it saves.
+_SCANNED_FROM = 400_000
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|gesamt|mean|average|mittelwert|count")
 
 
@@ -31,6 +38,7 @@ class Column:
     """One column: its name and unit as written, and how its cells are to be read.
 
     `kind` is that of most cells. `date` is the position of a column of dates for its times.
+    Stamps may be `in_utc`, and have a `sure_date` where day and month cannot change places.
     """
 
     index: int
@@ -41,6 +49,8 @@ class Column:
     suffix: str = ""
     minutes_first: bool = False
     date: int | None = None
+    in_utc: bool = False
+    sure_date: bool = False
 
     @property
     def label(self) -> str:
@@ -51,13 +61,22 @@ class Column:
 class Body:
     """Some columns of a table, with each row's line number and what was amiss."""
 
-    lines: NDArray[np.int32]
+    blocks: list[_Lines] = field(default_factory=list)
     values: dict[int, FloatArray] = field(default_factory=dict)
     texts: dict[int, list[str]] = field(default_factory=dict)
     # For a column: how many cells were unreadable, and the line and text of the first.
     unreadable: dict[int, tuple[int, int, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.blocks))
+
+    @functools.cached_property
+    def lines(self) -> NDArray[np.int32]:
+        """Each row's line in the file. They are only written out for a message or a check."""
+        each = (np.arange(b.start, b.stop) if isinstance(b, range) else b for b in self.blocks)
+        return np.concatenate([np.empty(0, np.int32), *each], dtype=np.int32)
 
 
 @dataclass(frozen=True)
@@ -69,58 +88,116 @@ class Table:
     separator: str
     first_line: int
     columns: tuple[Column, ...]
+    line_count: int = 0
     # One long row of numbers, which stands for a column.
     is_list: bool = False
+    # In a long table of many quantities: the column that names them, and the one to keep.
+    only: tuple[int, str] | None = None
+    # Columns whose numbers, parted by `marks`, each become a row in the first of them. With
+    # `open_end`, cells beyond the last column belong to it.
+    spread: tuple[int, ...] = ()
+    marks: str = r"\|"
+    open_end: bool = False
 
     def read(self, values: Sequence[Column] = (), texts: Sequence[Column] = ()) -> Body:
         """Convert some columns to numbers or seconds, and return others as tidy text."""
-        body = Body(np.empty(0, np.int32), texts={column.index: [] for column in texts})
-        parts: dict[Column, list[FloatArray]] = {column: [] for column in values}
-        numbers, count = [], 0
-        for lines, cells in self._blocks(body):
-            numbers.append(lines)
-            if (count := count + len(lines)) > MAX_TEXT_ROWS:
-                raise refusal(self.path, f"it has over {MAX_TEXT_ROWS:,} rows, which is the limit")
-            for column, found in parts.items():
+        body = Body(texts={column.index: [] for column in texts})
+        # A growing buffer holds each value once, where joining a list of arrays holds it twice.
+        numbers = {column: bytearray() for column in values if column.kind not in STAMPS}
+        stamps: dict[Column, list[FloatArray]] = {c: [] for c in values if c.kind in STAMPS}
+        plain = not (texts or stamps or self.only or self.spread or self.is_list)
+        scanned = list(numbers) if plain and self.line_count >= _SCANNED_FROM else []
+        for lines, cells in self._blocks(body, scanned):
+            if isinstance(cells, np.ndarray):
+                body.blocks.append(lines)
+                for buffer, row in zip(numbers.values(), cells, strict=True):
+                    buffer += row.data
+                continue
+            lines, cells = self.reshaped(lines, cells)
+            body.blocks.append(lines)
+            for column in (*numbers, *stamps):
                 part, bad = _convert(column, cells)
-                found.append(part)
+                if column in stamps:
+                    stamps[column].append(part)
+                else:
+                    numbers[column] += part.data
                 if bad:
                     first = (0, int(lines[bad[0]]), short_line(cells[column.index][bad[0]], 40))
                     before, line, text = body.unreadable.get(column.index, first)
                     body.unreadable[column.index] = (before + len(bad), line, text)
             for index, column_texts in body.texts.items():
                 column_texts += map(tidy, cells[index])
-        body.lines = np.concatenate(numbers)
-        for column, found in parts.items():
-            join = settle_stamps if column.kind in STAMPS else np.concatenate
-            body.values[column.index] = join(found)
+            # Reading on through a long file of rubbish would only delay its refusal.
+            if any(count > max(len(body) / 2, 50_000) for count, _, _ in body.unreadable.values()):
+                break
+        for column, buffer in numbers.items():
+            body.values[column.index] = np.frombuffer(buffer)
+        for column, found in stamps.items():
+            body.values[column.index] = settle_stamps(found)
             found.clear()
         return body
 
-    def _blocks(self, body: Body) -> Iterator[tuple[NDArray[np.int32], list[Sequence[str]]]]:
-        """Yield line numbers and the cells of each column, a megabyte at a time."""
-        width, number = len(self.columns), 1
+    def reshaped(self, lines: _Lines, cells: _Cells) -> tuple[_Lines, _Cells]:
+        """Keep the rows of `only`, and give each number in the `spread` columns a row."""
+        if not (self.only or self.spread):
+            return lines, cells
+        rows, parts = list(range(len(lines))), []
+        if self.only:
+            rows = [row for row in rows if tidy(cells[self.only[0]][row]) == self.only[1]]
+        if self.spread:
+            fillers = {"", *(f"{v}{end}" for v in NO_INTERVAL for end in ("", ".0"))}
+            joined = ((row, "|".join(cells[i][row] for i in self.spread)) for row in rows)
+            pairs = [
+                (row, part)
+                for row, cell in joined
+                for part in map(str.strip, re.split(self.marks, cell))
+                if part not in fillers and not is_missing(part)
+            ]
+            rows, parts = [row for row, _ in pairs], [part for _, part in pairs]
+        picked: _Cells = [[column[row] for row in rows] for column in cells]
+        if self.spread:
+            picked[self.spread[0]] = parts
+        return np.asarray(lines, np.int32)[rows], picked
+
+    def _blocks(
+        self, body: Body, scanned: list[Column]
+    ) -> Iterator[tuple[_Lines, _Cells | FloatArray]]:
+        """Yield line numbers with the values of `scanned`, or else the cells of every column."""
+        number, decimals = 1, {column.decimal for column in scanned}
+        form = (self.separator, min(decimals, default="."), len(self.columns))
         with closing(chunks(self.path, self.encoding)) as pieces:
             for text, last in pieces:
-                every = text.removesuffix("\n").split("\n")
-                skipped = max(self.first_line - number, 0)
-                lines, first, number = every[skipped:], number + skipped, number + len(every)
+                if number < self.first_line:
+                    *title, text = text.split("\n", self.first_line - number)
+                    number += len(title)
                 if self.is_list:
-                    listed = split(lines[0].strip().rstrip(",;"), self.separator)
-                    yield np.full(len(listed), first, np.int32), [listed]
+                    listed = split(text.partition("\n")[0].strip().rstrip(",;"), self.separator)
+                    yield np.full(len(listed), number, np.int32), [listed]
                     return
+                if len(decimals) == 1:
+                    # The end of a file may hold a footer or half a line.
+                    end = text.rfind("\n", 0, max(len(text) - 20_000, 0) if last else None) + 1
+                    found = scan(text[:end], *form, [column.index for column in scanned])
+                    if found is not None:
+                        yield range(number, number + found.shape[1]), found
+                        number, text = number + found.shape[1], text[end:]
+                        if not text:
+                            continue
+                lines = text.removesuffix("\n").split("\n")
+                first, number = number, number + len(lines)
                 if last:
                     self._drop_footer(lines, first, text.endswith("\n"), body)
-                if (cells := self._split_plain(lines)) is not None:
-                    yield np.arange(first, first + len(lines), dtype=np.int32), cells
-                    continue
-                numbers, rows = [], []
-                for line_number, row in self._rows(lines, first):
-                    numbers.append(line_number)
-                    rows.append(row)
-                columns: list[Sequence[str]] = list(islice(zip_longest(*rows, fillvalue=""), width))
-                columns += [[""] * len(rows)] * (width - len(columns))
-                yield np.array(numbers, np.int32), columns
+                yield self._cells(lines, first)
+
+    def _cells(self, lines: list[str], first: int) -> tuple[_Lines, _Cells]:
+        if (cells := self._split_plain(lines)) is not None:
+            return range(first, first + len(lines)), cells
+        width, numbers, rows = len(self.columns), [], []
+        for number, row in self._rows(lines, first):
+            numbers.append(number)
+            rows.append(row)
+        columns: _Cells = list(islice(zip_longest(*rows, fillvalue=""), width))
+        return np.array(numbers, np.int32), columns + [[""] * len(rows)] * (width - len(columns))
 
     def _split_plain(self, lines: list[str]) -> list[Sequence[str]] | None:
         """Split a block in one go if every line is a plain, full row: three times csv's speed."""
@@ -139,7 +216,8 @@ class Table:
 
     def _rows(self, lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
         width, names = len(self.columns), [column.name for column in self.columns]
-        needed = max((c.index + 1 for c in self.columns if c.kind == NUMBER), default=0)
+        numeric = [c.index for c in self.columns if c.kind == NUMBER and c.index not in self.spread]
+        needed = max(numeric, default=-1) + 1
         initials = {name[:1] for name in names[:1]}
         for number, row in self._split_each(lines, first):
             start = row[0].lstrip()[:1] if row else ""
@@ -154,6 +232,8 @@ class Table:
                 continue
             if start in initials and any(names) and [tidy(c) for c in row[:width]] == names:
                 continue
+            if self.open_end and len(row) > width:
+                row[width - 1 :] = ["|".join(row[width - 1 :])]
             surplus = len(row) > width and any(kind_of(tidy(c)) == NUMBER for c in row[width:])
             if surplus or (self.separator == SPACES and len(row) < needed):
                 cause = f"line {number} has {counted(len(row), 'cell')} in a table of {width}"
@@ -186,7 +266,7 @@ class Table:
         if not ended and len(filled) > 2:
             *_, earlier, before, last = (split(lines[i], self.separator) for i in filled[-3:])
             short = len(last) < min(len(earlier), len(before)) or lines[-1].count('"') % 2
-            if short and re.match(r"\W*\d", last[0]):
+            if short and not self.spread and re.match(r"\W*\d", last[0]):
                 body.warnings.append(
                     f"It is cut off in line {first + filled[-1]}, which is left out."
                 )

@@ -1,0 +1,122 @@
+"""``skapnea info``."""
+
+import argparse
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from skapnea.cli._output import complain, print_table
+from skapnea.cli._reading import reading_options
+from skapnea.core._errors import describe
+from skapnea.core._recording import ROLES, format_duration
+from skapnea.core._signal import Signal
+from skapnea.core._typing import FloatArray
+from skapnea.core.plumbing._files import document, dumps
+from skapnea.core.plumbing._text import printable
+from  import find_runs
+from skapnea.io._contents import counted
+from skapnea.io._read import read_file
+
+_FORMAT_VERSION = 1
+# No heart at rest pauses for longer, in seconds, so beats were lost.
+_LONGEST_INTERVAL = 3.0
+_MOST_KINDS = 20
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Describe every file. The status is 1 if any of them cannot be read."""
+    options, found = reading_options(arguments), []
+    for file in arguments.files:
+        try:
+            found.append({"file": file, **_facts(file, options)})
+        except (OSError, ValueError) as error:
+            found.append({"file": file, "error": describe(error)})
+            complain(found[-1]["error"])
+        else:
+            if not arguments.json:
+                _print(found[-1])
+    if arguments.json:
+        documents = [document("info", _FORMAT_VERSION, facts) for facts in found]
+        print(dumps(documents if documents[1:] else documents[0]), end="")
+    return int(any("error" in facts for facts in found))
+
+
+def _facts(file: str, options: dict[str, Any]) -> dict[str, Any]:
+    reading = read_file(file, **options)
+    night = reading.recording
+    channels = zip(night.signals.items(), reading.labels, strict=True)
+    return {
+        "file_format": reading.format,
+        "start_time": night.start_time and night.start_time.isoformat(),
+        "seconds": night.duration,
+        "channels": [_channel(name, label, signal) for (name, signal), label in channels],
+        "beats": None if night.beats is None else _beats(night.beats),
+        "events": dict(Counter(map(str, reading.annotations.kind)).most_common()),
+        "notes": reading.notes,
+        "warnings": reading.warnings,
+    }
+
+
+def _channel(name: str, label: str, signal: Signal) -> dict[str, Any]:
+    role, gaps = name if name in ROLES else None, None
+    # A laboratory's file has dozens of other channels, and loading them all would take long.
+    if role:
+        firsts, ends = find_runs(np.isnan(signal.samples))
+        gaps = _gaps((ends - firsts) / signal.fs)
+    about = {"label": label, "role": role, "fs": signal.fs, "unit": signal.unit}
+    return about | {"seconds": signal.duration, "gaps": gaps}
+
+
+def _beats(beats: FloatArray) -> dict[str, Any]:
+    intervals = np.diff(beats)
+    pulse = 60 / float(np.median(intervals)) if len(intervals) else None
+    gaps = _gaps(intervals[intervals > _LONGEST_INTERVAL])
+    return {"count": len(beats), "median_rate": pulse, "gaps": gaps}
+
+
+def _gaps(seconds: FloatArray) -> dict[str, float]:
+    return {"count": len(seconds), "seconds": float(seconds.sum())}
+
+
+def _gaps_text(gaps: dict[str, Any] | None) -> str:
+    if gaps is None:
+        return ""
+    return f"{gaps['count']:,} ({format_duration(gaps['seconds'])})" if gaps["count"] else "none"
+
+
+def _print(facts: dict[str, Any]) -> None:
+    start = (facts["start_time"] or "not given in local time").replace("T", " ").partition(".")[0]
+    lines = {"Format": facts["file_format"], "Start": start}
+    lines["Length"] = format_duration(facts["seconds"])
+    if beats := facts["beats"]:
+        pulse = beats["median_rate"] or 0
+        lines["Beats"] = f"{beats['count']:,}, at a median of {pulse:.0f} a minute"
+        lines["Gaps"] = f"{_gaps_text(beats['gaps'])} of over {_LONGEST_INTERVAL:g} s between beats"
+    lines["Events"] = f"{sum(facts['events'].values()):,}" if facts["events"] else "none"
+    print(printable(facts["file"]))
+    for name, value in lines.items():
+        print(f"  {name:<8}{printable(value)}")
+    print()
+    if facts["channels"]:
+        header = ("Label", "Role", "Rate", "Unit", "Length", "Gaps")
+        print_table("Channels", header, map(_cells, facts["channels"]))
+    if events := [(kind, f"{count:,}") for kind, count in facts["events"].items()]:
+        rest = [(f"and {counted(len(events) - _MOST_KINDS, 'more kind')}", "")]
+        shown = events[:_MOST_KINDS] + (rest if events[_MOST_KINDS:] else [])
+        print_table("Events", ("Kind", "Count"), shown)
+    for note in facts["notes"]:
+        print(printable(note))
+    for warning in facts["warnings"]:
+        print(f"Warning: {printable(warning)}")
+    print()
+
+
+def _cells(channel: dict[str, Any]) -> list[str]:
+    names = [
+        channel["label"],
+        channel["role"] or "",
+        f"{channel['fs']:g} Hz",
+        channel["unit"] or "",
+    ]
+    return [*names, format_duration(channel["seconds"]), _gaps_text(channel["gaps"])]

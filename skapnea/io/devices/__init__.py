@@ -1,0 +1,1 @@
+"""Devices and containers with a layout of their own, a short file for each."""

@@ -1,0 +1,153 @@
+"""A compiled parser for blocks of plain numbers, which is what a long recording consists of.
+
+`numpy.loadtxt` takes about 1.6 times as long as `pandas.read_csv`, and importing pandas would
+slow the start of `skapnea screen`. A block that is not plain is left to the general reader.
+"""
+
+import functools
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skapnea.core._typing import FloatArray, IntArray
+from skapnea.dsp._compiled import compiled
+
+_LARGEST_POWER = 60
+# Every power of ten up to this one is exact as a float.
+_EXACT_POWERS = np.array([float(10**power) for power in range(23)])
+
+
+def scan(
+    text: str, separator: str, decimal: str, width: int, wanted: Sequence[int]
+) -> FloatArray | None:
+    """Return the `wanted` columns of whole lines, of shape (columns, rows), or None if not plain.
+
+    The values are those that `float` gives. An empty cell, and one that a short row lacks, is NaN.
+    """
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    slots = np.full(width, -1)
+    slots[list(wanted)] = range(len(wanted))
+    shape = (len(wanted), np.count_nonzero(data == ord("\n")))
+    values, tails, powers = np.full(shape, np.nan), np.empty(shape), np.zeros(shape, np.int8)
+    mark = ord(separator or "\n")
+    if not _scan(data, mark, ord(decimal), slots, _EXACT_POWERS, values, tails, powers):
+        return None
+    if (long := powers != 0).any():
+        values[long] = _scaled(values[long], tails[long], powers[long] - 1)
+    return values
+
+
+@functools.cache
+def _powers_of_ten() -> FloatArray:
+    """Return the powers from -60 to 60, each as the sum of two floats."""
+    exact = [Fraction(10) ** power for power in range(-_LARGEST_POWER, _LARGEST_POWER + 1)]
+    return np.array([(float(p), float(p - Fraction(float(p)))) for p in exact]).T.copy()
+
+
+def _scaled(head: FloatArray, tail: FloatArray, power: NDArray[np.int8]) -> FloatArray:
+    """Multiply ``head + tail`` by powers of ten with one rounding, by Dekker's exact product."""
+
+    def halves(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        spread = values * (2**27 + 1)
+        high = spread - (spread - values)
+        return high, values - high
+
+    high, low = _powers_of_ten()[:, power]
+    (a, b), (c, d), product = halves(head), halves(high), head * high
+    error = ((a * c - product) + a * d + b * c) + b * d
+    return np.asarray(product + (error + head * low + tail * high))
+
+
+@compiled
+def _scan(
+    data: NDArray[np.uint8],
+    separator: int,
+    decimal: int,
+    slots: IntArray,
+    exact: FloatArray,
+    values: FloatArray,
+    tails: FloatArray,
+    powers: NDArray[np.int8],
+) -> bool:
+    """Fill `values`, leaving to `_scaled` the numbers that one operation cannot round rightly.
+
+    Those keep their first 15 digits in `values`, the others as a fraction in `tails`, and their
+    place in the table of powers, counted from 1, in `powers`. The bytes are ASCII: 9 is a tab,
+    10 a line's end, 32 a space, 43 and 45 are signs, and 48 to 57 digits.
+    """
+    at, spaced = 0, separator == 32
+    for row in range(values.shape[1]):
+        column, filled = 0, False
+        while True:
+            while data[at] == 32 or (spaced and data[at] == 9):
+                at += 1
+            slot, byte = slots[column] if column < len(slots) else -1, data[at]
+            if byte == 10 or byte == separator:
+                if spaced and column < len(slots):
+                    return False
+            elif column >= len(slots):
+                return False
+            elif slot < 0 and not spaced:
+                while data[at] != separator and data[at] != 10:
+                    # A quote, or the mark of a comment at the start of a line.
+                    if data[at] == 34 or (column == 0 and byte in (35, 37, 47, 96)):
+                        return False
+                    at += 1
+                filled = True
+            else:
+                sign = -1.0 if byte == 45 else 1.0
+                at += byte == 45 or byte == 43
+                first, head, power, tail, place, point = at, 0, 0, 0.0, 1.0, 0
+                while True:
+                    digit = data[at] - 48
+                    if 48 <= data[at] <= 57:
+                        if head < 10**14:
+                            head, power = 10 * head + digit, power - point
+                        else:
+                            place, power = place / 10, power + 1 - point
+                            tail += digit * place
+                    elif data[at] == decimal and not point:
+                        point = 1
+                    else:
+                        break
+                    at += 1
+                value = sign * head
+                if at - first == point:
+                    for letter in (110, 97, 110):  # "nan", in any case
+                        if point or data[at] | 32 != letter:
+                            return False
+                        at += 1
+                    value = np.nan
+                elif data[at] | 32 == 101:  # "e"
+                    below, exponent = data[at + 1] == 45, 0
+                    first = at = at + 1 + (below or data[at + 1] == 43)
+                    while 48 <= data[at] <= 57 and exponent < 1000:
+                        exponent, at = 10 * exponent + data[at] - 48, at + 1
+                    if at == first:
+                        return False
+                    power += -exponent if below else exponent
+                if not -_LARGEST_POWER <= power <= 15:
+                    return False
+                if slot >= 0:
+                    if tail or power < -22:
+                        tails[slot, row] = sign * tail
+                        powers[slot, row] = power + _LARGEST_POWER + 1
+                    else:
+                        value = value / exact[-power] if power < 0 else value * exact[power]
+                    values[slot, row] = value
+                filled, first = True, at
+                while data[at] == 32 or (spaced and data[at] == 9):
+                    at += 1
+                if spaced and at > first:
+                    column += 1
+                    continue
+                if data[at] != separator and data[at] != 10:
+                    return False
+            column, at = column + 1, at + 1
+            if data[at - 1] == 10:
+                break
+        if not filled or (spaced and column < len(slots)):
+            return False
+    return True
