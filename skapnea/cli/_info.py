@@ -10,11 +10,11 @@ from skapnea.cli._output import complain, print_table
 from skapnea.cli._reading import reading_options
 from skapnea.core._errors import describe
 from skapnea.core._recording import ROLES, format_duration
+from skapnea.core._series import runs
 from skapnea.core._signal import Signal
 from skapnea.core._typing import FloatArray
 from skapnea.core.plumbing._files import document, dumps
 from skapnea.core.plumbing._text import printable
-from  import find_runs
 from skapnea.io._contents import counted
 from skapnea.io._read import read_file
 
@@ -62,7 +62,7 @@ def _channel(name: str, label: str, signal: Signal) -> dict[str, Any]:
     role, gaps = name if name in ROLES else None, None
     # A laboratory's file has dozens of other channels, and loading them all would take long.
     if role:
-        firsts, ends = find_runs(np.isnan(signal.samples))
+        firsts, ends = runs(np.isnan(signal.samples))
         gaps = _gaps((ends - firsts) / signal.fs)
     about = {"label": label, "role": role, "fs": signal.fs, "unit": signal.unit}
     return about | {"seconds": signal.duration, "gaps": gaps}
