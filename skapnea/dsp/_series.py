@@ -58,9 +58,6 @@ def running_quantile(
     return result[half:]
 
 
-running_median = running_quantile
-
-
 @compiled
 def _slide(
     padded: FloatArray, quantile: float, ordered: FloatArray, shorter: FloatArray, out: FloatArray
