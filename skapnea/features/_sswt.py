@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from skapnea.core._errors import unknown_choice
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
 from skapnea.core._steps import FeatureStep
@@ -16,6 +17,7 @@ from skapnea.core.plumbing._compat import FRACTION, NON_NEGATIVE, POSITIVE, Inte
 from skapnea.dsp._series import resample, without_flat_stretches
 from skapnea.dsp.transforms._breathing_ridge import follow_breathing, standardised
 from skapnea.dsp.transforms._sswt import Spectrum, Squeezer
+from skapnea.dsp.transforms._wavelets import WAVELETS, Wavelet
 
 # The paper's sampling rate, and the top of the analysis, in hertz.
 _RATE, _HIGHEST = 4.0, 1.0
@@ -141,9 +143,13 @@ class SSWTRidge(FeatureStep):
         The breathing band, in hertz; `high` is at most 0.8.
     lowest : float, default=0.01
         The lowest frequency analysed, in hertz. Anything slower is drift.
+    wavelet : {"gmw", "morlet", "bump", "cmhat", "hhhat"} or tuple, default="gmw"
+        One of ssqueezepy's wavelets: generalised Morse, Morlet, bump, complex Mexican hat or
+        Hermitian hat. A name with ssqueezepy's options, such as ``("morlet", {"mu": 6})``,
+        overrules `cycles`. All but the default go through ssqueezepy, which is far slower.
     cycles : float, default=1.5
-        The standard deviation of the Morse wavelet's envelope, in periods. More cycles give a
-        sharper rate and blur short events.
+        The standard deviation of the wavelet's envelope, in periods. More cycles give a sharper
+        rate and blur short events.
     voices : int, default=32
         Frequency bins in an octave.
     penalty : float, default=32.0
@@ -157,9 +163,14 @@ class SSWTRidge(FeatureStep):
     context : float, default=120.0
         Seconds on each side of a row that its ``context_...`` features cover.
     backend : {"native", "ssqueezepy"}, default="native"
-        Who computes the transform. They agree; ssqueezepy is slower and is an optional install.
+        Who computes the default wavelet's transform. They agree, and ssqueezepy is slower.
     fs : float, default=None
         Sampling rate of an array input, in hertz. Epochs carry their own.
+
+    See Also
+    --------
+    RPeakEDR : Derives the channel ``edr`` from an ECG or a PPG.
+    RidgeDetector : The paper's detector, which calls the events without training.
 
     Notes
     -----
@@ -189,6 +200,7 @@ class SSWTRidge(FeatureStep):
         "low": [POSITIVE],
         "high": [Interval(Real, 0, 0.8, closed="right")],
         "lowest": [Interval(Real, 0.002, None, closed="left")],
+        "wavelet": [StrOptions(set(WAVELETS)), tuple, list],
         "cycles": [Interval(Real, 0.7, 5, closed="both")],
         "voices": [Interval(Integral, 8, 128, closed="both")],
         "penalty": [NON_NEGATIVE],
@@ -206,6 +218,7 @@ class SSWTRidge(FeatureStep):
         low: float = 0.08,
         high: float = 0.5,
         lowest: float = 0.01,
+        wavelet: str | tuple[str, dict[str, Any]] = "gmw",
         cycles: float = 1.5,
         voices: int = 32,
         penalty: float = 32.0,
@@ -220,6 +233,7 @@ class SSWTRidge(FeatureStep):
         self.low = low
         self.high = high
         self.lowest = lowest
+        self.wavelet = wavelet
         self.cycles = cycles
         self.voices = voices
         self.penalty = penalty
@@ -237,6 +251,18 @@ class SSWTRidge(FeatureStep):
                 f"lowest, low and high are {self.lowest:g}, {self.low:g} and {self.high:g} Hz; "
                 "set them in rising order, with high at least 1.2 times low."
             )
+        self._wavelet()
+
+    def _wavelet(self) -> Wavelet:
+        match (self.wavelet, {}) if isinstance(self.wavelet, str) else self.wavelet:
+            case (str(name), dict(options)) if all(map(np.isscalar, options.values())):
+                if name not in WAVELETS:
+                    raise unknown_choice("wavelet", name, WAVELETS)
+                return Wavelet(self.cycles, name, tuple(options.items()), self.backend)
+        raise ValueError(
+            f"wavelet is {self.wavelet!r}; give a name, or a name with ssqueezepy's options, "
+            "such as ('morlet', {'mu': 6})."
+        )
 
     def analyse(self, recording: Recording) -> RidgeAnalysis:
         """Run the whole algorithm on one recording, and return its intermediate signals.
@@ -262,7 +288,7 @@ class SSWTRidge(FeatureStep):
         channel = self._narrowed(recording).signals[self.channel]
         samples = without_flat_stretches(channel.samples, _FLAT_SECONDS * channel.fs)
         signal = resample(samples, channel.fs, _RATE)
-        squeezer = Squeezer(_RATE, self.lowest, _HIGHEST, self.voices, self.cycles, self.backend)
+        squeezer = Squeezer(_RATE, self.lowest, _HIGHEST, self.voices, self._wavelet())
         band = (self.low, self.high)
         traces = follow_breathing(
             signal, squeezer, band, self.penalty, self.max_rounds, self.threshold

@@ -101,6 +101,33 @@ def test_the_back_ends_agree():
     np.testing.assert_allclose(list(own.values()), list(other.values()), atol=0.01)
 
 
+@pytest.mark.parametrize("wavelet", ["morlet", "bump", ("gmw", {"beta": 20})], ids=str)
+def test_other_wavelets_find_the_rate_and_a_pause(wavelet):
+    recording = night(np.where((TIMES >= 400) & (TIMES < 430), 0, TONE) + 0.03 * NOISE)
+    found, default = (
+        SSWTRidge(wavelet=w, lowest=0.04).analyse(recording) for w in (wavelet, "gmw")
+    )
+    np.testing.assert_allclose(found.rate[120:1400], 0.25, rtol=0.02)
+    np.testing.assert_allclose([found.events.onset, found.events.end], [[400], [430]], atol=3)
+    assert np.abs(found.depth - default.depth).max() > 0.005
+
+
+@pytest.mark.parametrize(
+    ("wavelet", "message"),
+    [
+        ("db4", "morlet"),
+        (("morlett", {}), "morlet"),
+        (("morlet", 6), "give a name"),
+        (("morlet", {"width": 6}), "refuses the options"),
+        (("bump", {"mu": 0.1}), "no single band"),
+    ],
+    ids=str,
+)
+def test_a_wrong_wavelet_is_refused(wavelet, message):
+    with pytest.raises(ValueError, match=message):
+        SSWTRidge(wavelet=wavelet).analyse(night(TONE))
+
+
 def test_the_spectrum_of_a_range():
     samples = 3 * TONE
     samples[1300:1320] = np.nan

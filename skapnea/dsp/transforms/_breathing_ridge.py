@@ -162,7 +162,7 @@ def _breathing_in(
 ) -> FloatArray:
     """Transform the mode again; return its rate and its part in the band, zero where it is weak."""
     # Scales further than this from the band have nothing to squeeze into it.
-    reach = 1 + 0.6 / squeezer.cycles
+    reach = squeezer.wavelet.reach
     lowest, highest = max(squeezer.lowest, band[0] / reach), min(squeezer.highest, band[1] * reach)
     squeezer = dataclasses.replace(squeezer, lowest=lowest, highest=highest)
     rows = _rows_in(squeezer, band)

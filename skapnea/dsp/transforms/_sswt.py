@@ -11,16 +11,15 @@ from scipy import fft
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Singles
+from skapnea.dsp.transforms._wavelets import Wavelet
 
 Spectrum = NDArray[np.complex64]
-# The Morse wavelet with this gamma has the most symmetric spectrum.
-_GAMMA = 3.0
 _BATCH = 4
 
 
 @dataclass(frozen=True)
 class Squeezer:
-    """A synchrosqueezed transform with a generalised Morse wavelet, on a geometric grid.
+    """A synchrosqueezed wavelet transform on a geometric grid.
 
     It is scaled so that the real parts of a column add up to the signal, and a cosine of amplitude
     1 has magnitude 1. The grid's first and last bins stay empty.
@@ -33,18 +32,15 @@ class Squeezer:
         The ends of the grid, in hertz.
     voices : int
         Bins in an octave.
-    cycles : float
-        Standard deviation of the wavelet's envelope, in periods.
-    backend : {"native", "ssqueezepy"}
-        Who computes it.
+    wavelet : Wavelet
+        The wavelet, which also says who computes the transform.
     """
 
     fs: float
     lowest: float
     highest: float
     voices: int
-    cycles: float
-    backend: str = "native"
+    wavelet: Wavelet
 
     @property
     def frequencies(self) -> FloatArray:
@@ -55,15 +51,7 @@ class Squeezer:
     @property
     def margin(self) -> int:
         """The samples on each side that a column depends on."""
-        return math.ceil(3.5 * self.cycles / self.lowest * self.fs)
-
-    @property
-    def _beta(self) -> float:
-        return (2 * math.pi * self.cycles) ** 2 / _GAMMA
-
-    def response(self, ratio: FloatArray) -> FloatArray:
-        """Return the wavelet's spectrum, which is 1 at its peak, at multiples of that frequency."""
-        return np.asarray(np.exp(self._beta * (np.log(ratio) + (1 - ratio**_GAMMA) / _GAMMA)))
+        return math.ceil(self.wavelet.periods / self.lowest * self.fs)
 
     def __call__(self, samples: FloatArray, start: int, stop: int) -> Spectrum:
         """Return the columns `start` to `stop`, of shape (n_bins, stop - start).
@@ -74,15 +62,15 @@ class Squeezer:
         period = max(1, 2 * len(samples) - 2)
         index = (np.arange(length) + start - self.margin) % period
         padded = samples[np.minimum(index, period - index)]
-        transform = self._native if self.backend == "native" else self._by_ssqueezepy
+        transform = self._native if self.wavelet.native else self._by_ssqueezepy
         spectrum = transform(padded - padded.mean(), slice(self.margin, self.margin + stop - start))
         spectrum[[0, -1]] = 0
         return spectrum
 
     @property
-    def gain(self) -> float:
+    def gain(self) -> complex:
         """What the wavelets' responses to any one frequency add up to."""
-        return float(self.response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
+        return complex(self.wavelet.response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
 
     def _native(self, padded: FloatArray, kept: slice) -> Spectrum:
         bank = _filter_bank(self, len(padded))
@@ -103,25 +91,21 @@ class Squeezer:
         return spectrum
 
     def _by_ssqueezepy(self, padded: FloatArray, kept: slice) -> Spectrum:
-        try:
-            import ssqueezepy
-        except ImportError:
-            raise ImportError(
-                "ssqueezepy is not installed; run pip install 'skapnea[ssqueezepy]', "
-                "or use backend='native'."
-            ) from None
-        frequencies = self.frequencies
-        peak = (self._beta / _GAMMA) ** (1 / _GAMMA)
-        spectrum = ssqueezepy.ssq_cwt(
+        from ssqueezepy import ssq_cwt
+
+        spectrum = ssq_cwt(
             padded,
-            ("gmw", {"gamma": _GAMMA, "beta": self._beta, "dtype": "float64"}),
-            scales=peak * self.fs / (2 * np.pi * frequencies[::-1]),
+            self.wavelet.of_ssqueezepy,
+            scales=self.wavelet.peak * self.fs / (2 * np.pi * self.frequencies[::-1]),
             fs=self.fs,
-            ssq_freqs=frequencies,
+            ssq_freqs=self.frequencies,
             padtype=None,
             flipud=False,
+            preserve_transform=False,
         )[0]
-        return np.asarray(spectrum[:, kept] * self.voices / np.log(2) / self.gain, np.complex64)
+        return np.asarray(
+            spectrum[:, kept] * (2 * self.voices / np.log(2) / self.gain), np.complex64
+        )
 
 
 @functools.lru_cache(maxsize=8)
@@ -129,12 +113,12 @@ def _filter_bank(squeezer: Squeezer, length: int) -> list[tuple[slice, Singles]]
     """Return the Fourier bins that each scale sees, and the wavelet and its derivative there."""
     hertz = fft.rfftfreq(length, 1 / squeezer.fs)
     ratios = np.geomspace(0.001, 10, 1000)
-    support = ratios[squeezer.response(ratios) > 1e-5][[0, -1]]
-    scale = 2 / squeezer.gain / length
+    support = ratios[squeezer.wavelet.response(ratios) > 1e-5][[0, -1]]
+    scale = 2 / squeezer.gain.real / length
     bank = []
     for frequency in squeezer.frequencies:
         band = slice(*np.searchsorted(hertz, frequency * support))
-        wavelet = scale * squeezer.response(hertz[band] / frequency)
+        wavelet = scale * squeezer.wavelet.response(hertz[band] / frequency)
         bank.append(
             (band, np.array([wavelet, wavelet * hertz[band] / squeezer.lowest], np.float32))
         )

@@ -1,6 +1,5 @@
 import dataclasses
 import itertools
-import sys
 
 import numpy as np
 import pytest
@@ -9,10 +8,15 @@ from hypothesis import strategies as st
 
 from skapnea.dsp.transforms._breathing_ridge import last_round
 from skapnea.dsp.transforms._sswt import Squeezer, _best_path, _log2
+from skapnea.dsp.transforms._wavelets import WAVELETS, Wavelet
 
-SQUEEZER = Squeezer(fs=4.0, lowest=0.02, highest=1.0, voices=32, cycles=1.5)
+SQUEEZER = Squeezer(fs=4.0, lowest=0.02, highest=1.0, voices=32, wavelet=Wavelet(1.5))
 TIMES = np.arange(4000) / 4
 NOISE = np.random.default_rng(0).standard_normal(len(TIMES))
+
+
+def with_wavelet(*given, **named):
+    return dataclasses.replace(SQUEEZER, wavelet=Wavelet(1.5, *given, **named))
 
 
 @pytest.mark.parametrize("hertz", [0.06, 0.25, 0.47])
@@ -36,16 +40,22 @@ def test_a_column_does_not_depend_on_the_block_it_is_computed_in():
 
 def test_the_transform_equals_that_of_ssqueezepy():
     own = SQUEEZER(NOISE, 1000, 3000)
-    reference = dataclasses.replace(SQUEEZER, backend="ssqueezepy")(NOISE, 1000, 3000)
+    reference = with_wavelet(backend="ssqueezepy")(NOISE, 1000, 3000)
     # Rounding sends a value on the border of two bins to one or the other.
     assert (np.abs(own - reference) > 1e-4).mean() < 0.002
     assert np.linalg.norm(own - reference) < 0.02 * np.linalg.norm(reference)
 
 
-def test_a_missing_back_end_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ssqueezepy", None)
-    with pytest.raises(ImportError, match="pip install"):
-        dataclasses.replace(SQUEEZER, backend="ssqueezepy")(NOISE, 0, 10)
+@pytest.mark.parametrize("name", WAVELETS[1:])
+def test_every_wavelet_gives_a_tone_its_bin_and_amplitude_and_is_as_wide_as_asked(name):
+    squeezer, tone = with_wavelet(name), 3 * np.cos(2 * np.pi * 0.25 * TIMES)
+    spectrum = squeezer(tone, 1900, 2100)
+    nearest = np.abs(np.log(squeezer.frequencies / 0.25)).argmin()
+    np.testing.assert_allclose(spectrum[nearest].real, tone[1900:2100], atol=0.03)
+    ratios = np.linspace(0.01, 3, 3000)
+    response = np.abs(squeezer.wavelet.response(ratios))
+    deviation = np.sqrt(np.cov(ratios, aweights=response, ddof=0))
+    assert 1 / (2 * np.pi * deviation) == pytest.approx(1.5, rel=0.02)
 
 
 @given(st.integers(0, 1000), st.floats(0, 1))
