@@ -13,7 +13,7 @@ from skapnea.core._recording import BEATS, Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core.plumbing._cache import cached
-from skapnea.core.plumbing._digest import combine, package_digest
+from skapnea.core.plumbing._digest import combine
 from skapnea.preprocessing._beats import rhythm_state
 
 HEART = (BEATS, "ecg", "ppg")
@@ -53,7 +53,7 @@ def breathing_depth(signal: Signal, seconds: int) -> tuple[FloatArray, FloatArra
 
     if signal.fs < LOWEST_BREATHING_FS - 1e-6:
         return np.full(seconds, np.nan), np.zeros(seconds)
-    key = combine("usable_amplitude", package_digest(), signal._digest())
+    key = combine("usable_amplitude", signal._digest())
     depth, clarity = cached(key, lambda: np.array(usable_amplitude(signal.samples, signal.fs)))
     return fitted_to(depth, seconds), np.nan_to_num(fitted_to(clarity, seconds))
 
@@ -63,7 +63,7 @@ def saturation_of(recording: Recording) -> FloatArray:
     from skapnea.dsp.breathing._oximetry import scorable_saturation
 
     signal = recording._only(["spo2"]).signals["spo2"]
-    key = combine("scorable_saturation", package_digest(), signal._digest())
+    key = combine("scorable_saturation", signal._digest())
     values = cached(key, lambda: scorable_saturation(signal.samples, signal.fs))
     return fitted_to(values, 60 * int(recording.duration // 60))
 

@@ -11,7 +11,7 @@ from skapnea.core._recording import BEATS, Recording
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._cache import cached
-from skapnea.core.plumbing._digest import combine, package_digest
+from skapnea.core.plumbing._digest import combine
 from skapnea.dsp.heart._sinus import abnormal_rhythm
 from skapnea.dsp.heart._tachogram import tachogram
 
@@ -44,7 +44,7 @@ def beats_of(recording: Recording, channel: str = "ecg") -> FloatArray:
         return recording.beats
     signal = recording._only([channel]).signals[channel]
     detector = "detect_pulses" if channel == "ppg" else "detect_beats"
-    key = combine(detector, package_digest(), signal._digest())
+    key = combine(detector, signal._digest())
     return cached(key, lambda: getattr(dsp, detector)(signal.samples, signal.fs))
 
 
@@ -71,7 +71,7 @@ def rhythm_state(recording: Recording, channel: str = "ecg") -> RhythmState:
 
 def _key(what: str, recording: Recording, channel: str) -> str:
     source = recording._only(beat_inputs(recording, channel))
-    return combine(what, package_digest(), source._digest())
+    return combine(what, source._digest())
 
 
 def _judged(recording: Recording, channel: str) -> FloatArray:

@@ -33,8 +33,3 @@ def file_digest(path: Path) -> str:
 def _hash_file(path: Path, *_version: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def package_digest() -> str:
-    """Return nothing: `cached` adds the code to its keys by itself."""
-    return ""
