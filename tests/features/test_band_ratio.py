@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import pywt
 from scipy.signal import periodogram
 
 from skapnea import Epochs, HRVBandRatio, MissingChannelError, Recording, Signal
@@ -36,6 +37,23 @@ def test_the_soft_decision_finds_a_tones_band(band):
     shares = soft_decision_shares(np.sin(2 * np.pi * (band + 0.47) / 64 * SECONDS + 0.3))
     assert shares.argmax() == band
     assert shares.sum() == pytest.approx(1)
+
+
+def test_the_soft_decision_equals_the_votes_of_pywavelets_packets():
+    segments = np.random.default_rng(0).normal(size=(2, 256))
+    tree = pywt.WaveletPacket(segments[0], "haar", maxlevel=5)
+
+    def share(path):
+        if not path:
+            return 1
+        rival = path[:-1] + {"a": "d", "d": "a"}[path[-1]]
+        wins = abs(tree[path].data) > abs(tree[rival].data)
+        return share(path[:-1]) * (wins.sum() + 0.5) / (len(wins) + 1)
+
+    segments[1] = np.nan
+    shares = soft_decision_shares(segments)
+    np.testing.assert_allclose(shares[0], [share(n.path) for n in tree.get_level(5, "freq")])
+    assert np.isnan(shares[1]).all()
 
 
 def test_a_minute_sees_just_its_context():

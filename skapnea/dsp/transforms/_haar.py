@@ -8,12 +8,12 @@ import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import hadamard
 
-from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._typing import FloatArray
 from skapnea.dsp.breathing._amplitude import moving_deviation, relative, surrounding_level
 from skapnea.dsp.breathing._band import Trace, blocks, filter_breathing, frames, window_starts
-from skapnea.dsp.transforms._entropy import octaves
+from skapnea.dsp.transforms._entropy import octaves, scale_energy
 
-# A breath scaled to unit deviation stays within this; a body movement does not.
+# A sine of unit deviation peaks at 1.41, so a breath stays within this; a body movement does not.
 _LARGEST_BREATH = 2.0
 # Coarsest coefficients on each side of a window. Filters of up to eight taps need no more, and
 # longer ones have little energy further out.
@@ -21,49 +21,10 @@ _LONGEST_REACH = 3
 
 
 @functools.lru_cache(maxsize=16)
-def haar_basis(level: int, bands: str) -> tuple[FloatArray, IntArray]:
-    """Return the orthonormal Haar functions of 2**level samples, as rows, and each one's band.
-
-    Bands are numbered upwards in frequency. Splitting every branch (``"packet"``) gives the Walsh
-    functions, one for each of 2**level equal bands; splitting only the low one (``"octave"``) gives
-    the approximation and `level` details.
-    """
-    size = 2**level
-    if bands == "packet":
-        walsh = hadamard(size) / np.sqrt(size)
-        return walsh[np.argsort(np.count_nonzero(np.diff(walsh), axis=1))], np.arange(size)
-    rows, band = [np.full((1, size), size**-0.5)], [0]
-    for depth in range(level):
-        span = size >> depth
-        rows.append(np.kron(np.eye(2**depth), np.repeat([1.0, -1.0], span // 2) / np.sqrt(span)))
-        band += [depth + 1] * 2**depth
-    return np.vstack(rows), np.array(band)
-
-
-def haar_band_energy(windows: FloatArray, level: int, bands: str, n_bands: int) -> FloatArray:
-    """Split each window's energy among its lowest Haar bands.
-
-    Parameters
-    ----------
-    windows : ndarray of shape (n_windows, n_samples)
-        The windows; `n_samples` is a multiple of ``2**level``.
-    level : int
-        The depth of the transform.
-    bands : {"packet", "octave"}
-        Equal bands, or those of the discrete wavelet transform.
-    n_bands : int
-        How many bands to keep, from the lowest.
-
-    Returns
-    -------
-    ndarray of shape (n_windows, n_bands)
-        Sums of squared coefficients. Over all bands they add up to the window's energy.
-    """
-    basis, band = haar_basis(level, bands)
-    kept = band < n_bands
-    coefficients = windows.reshape(-1, 2**level) @ basis[kept].T
-    member = np.tile(band[kept, None] == np.arange(n_bands), (windows.shape[1] // 2**level, 1))
-    return np.asarray(coefficients.reshape(len(windows), len(member)) ** 2 @ member.astype(float))
+def _walsh(level: int) -> FloatArray:
+    """Return the Haar packets of 2**level samples, as orthonormal rows of rising frequency."""
+    walsh = hadamard(2**level) / np.sqrt(2**level)
+    return np.asarray(walsh[np.argsort(np.count_nonzero(np.diff(walsh), axis=1))])
 
 
 def band_energy(
@@ -76,9 +37,19 @@ def band_energy(
     n_bands: int,
     wavelet: str | pywt.Wavelet,
 ) -> FloatArray:
-    """Do as `haar_band_energy` for any discrete wavelet, in the window about each second."""
-    if wavelet in ("haar", "db1") or len(values) < length:
-        return haar_band_energy(frames(values, rate, seconds, length), level, bands, n_bands)
+    """Split the energy of the window about each second among its lowest bands.
+
+    A window has `length` samples, a multiple of ``2**level``. The bands are equal (``"packet"``) or
+    those of the discrete wavelet transform (``"octave"``). The result is (seconds, n_bands).
+    """
+    if len(values) < length:
+        return np.full((seconds, n_bands), np.nan)
+    if wavelet in ("haar", "db1"):
+        if bands == "octave":
+            return scale_energy(values, rate, seconds, length, level, "haar", False)[:, :n_bands]
+        pieces = frames(values, rate, seconds, length).reshape(-1, 2**level)
+        squares = np.square(pieces @ _walsh(level)[:n_bands].T)
+        return np.asarray(np.einsum("spb->sb", squares.reshape(seconds, -1, n_bands)))
     # Longer filters reach beyond a window. Wrapped round, they would meet a jump whose energy
     # swamps the upper bands, so each window is transformed with the signal on both sides of it.
     filters = pywt.Wavelet(wavelet) if isinstance(wavelet, str) else wavelet

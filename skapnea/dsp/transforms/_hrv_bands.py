@@ -4,9 +4,13 @@ import numpy as np
 from scipy import fft
 
 from skapnea.core._typing import FloatArray
+from skapnea.dsp._compiled import compiled
 
+# As for any row, half of a segment must be known.
 _MIN_COVERAGE = 0.5
+# Of a segment's size. Smaller differences are rounding.
 _FLAT = 1e-9
+# The fewest levels whose bands, of 0.016 Hz at 1 Hz, put more than one whole band's width in VLF.
 _SOFT_DECISION_LEVELS = 5
 
 
@@ -51,21 +55,38 @@ def soft_decision_shares(segments: FloatArray) -> FloatArray:
     At each split, a branch's share is how often its coefficient is the larger of the two. A band's
     share is the product along its path. Half a vote is added to each side, so none is ever zero.
     """
-    n_leaves = 2**_SOFT_DECISION_LEVELS
-    if segments.shape[-1] < n_leaves:
+    n_leaves, length = 2**_SOFT_DECISION_LEVELS, segments.shape[-1]
+    if length < n_leaves:
         return np.full((*segments.shape[:-1], n_leaves), np.nan)
-    nodes = segments[..., None, :] / np.abs(segments).max(axis=-1)[..., None, None]
-    shares = np.ones(nodes.shape[:-1])
-    for _ in range(_SOFT_DECISION_LEVELS):
-        pairs = nodes.shape[-1] // 2
-        even, odd = nodes[..., 0 : 2 * pairs : 2], nodes[..., 1 : 2 * pairs : 2]
-        low, high = even + odd, even - odd
-        lead = np.sign(np.round(np.abs(low) - np.abs(high), 9)).sum(axis=-1)
-        low_share = (1 + lead / (pairs + 1)) / 2
-        # A high-pass split mirrors the spectrum, so every second node's children swap places.
-        order = np.arange(2 * shares.shape[-1]).reshape(2, -1).T
-        order[1::2] = order[1::2, ::-1]
-        nodes = np.concatenate([low, high], axis=-2)[..., order.ravel(), :]
-        shares = np.concatenate([shares * low_share, shares * (1 - low_share)], axis=-1)
-        shares = shares[..., order.ravel()]
+    scaled = (segments / np.abs(segments).max(axis=-1, keepdims=True)).reshape(-1, length)
+    shares = _vote(np.ascontiguousarray(scaled), _SOFT_DECISION_LEVELS, _FLAT / 2)
+    return shares.reshape(*segments.shape[:-1], n_leaves)
+
+
+@compiled
+def _vote(segments: FloatArray, levels: int, tie: float) -> FloatArray:
+    shares = np.full((len(segments), 2**levels), np.nan)
+    nodes, children = np.empty(segments.shape[1]), np.empty(segments.shape[1])
+    for row in range(len(segments)):
+        if np.isnan(segments[row, 0]):
+            continue
+        size, share = segments.shape[1], shares[row]
+        for i in range(size):
+            nodes[i] = segments[row, i]
+        share[0] = 1.0
+        for level in range(levels):
+            pairs = size // 2
+            for node in range(2**level - 1, -1, -1):
+                # A high-pass split mirrors the spectrum, so every second node's children swap.
+                low, high = 2 * node + node % 2, 2 * node + 1 - node % 2
+                parent, lead = nodes[node * size :], 0
+                sums, differences = children[low * pairs :], children[high * pairs :]
+                for i in range(pairs):
+                    even, odd = parent[np.uintp(2 * i)], parent[np.uintp(2 * i + 1)]
+                    sums[i], differences[i] = even + odd, even - odd
+                    gap = abs(even + odd) - abs(even - odd)
+                    lead += (gap > tie) - (gap < -tie)
+                whole, part = share[node], (1 + lead / (pairs + 1)) / 2
+                share[low], share[high] = whole * part, whole * (1 - part)
+            nodes, children, size = children, nodes, pairs
     return shares

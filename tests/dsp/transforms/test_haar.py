@@ -5,23 +5,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skapnea.dsp.breathing._band import Trace
-from skapnea.dsp.transforms._haar import (
-    band_energy,
-    haar_band_energy,
-    haar_basis,
-    principal_axes,
-    relative_band_energy,
-)
+from skapnea.dsp.transforms._haar import band_energy, principal_axes, relative_band_energy
 
 WINDOWS = np.random.default_rng(0).normal(size=(4, 128))
 TIMES = np.arange(6000) / 10
 
 
+def haar_band_energy(windows, level, bands, n_bands):
+    return band_energy(windows.ravel(), 128, len(windows), 128, level, bands, n_bands, "haar")
+
+
 @given(st.integers(1, 7), st.sampled_from(["packet", "octave"]))
 def test_parseval(level, bands):
-    basis, band = haar_basis(level, bands)
-    np.testing.assert_allclose(basis @ basis.T, np.eye(2**level), atol=1e-12)
-    energy = haar_band_energy(WINDOWS, level, bands, band.max() + 1)
+    energy = haar_band_energy(WINDOWS, level, bands, 2**level if bands == "packet" else level + 1)
     np.testing.assert_allclose(energy.sum(axis=1), np.square(WINDOWS).sum(axis=1))
 
 
