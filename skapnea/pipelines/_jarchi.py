@@ -14,7 +14,10 @@ from skapnea.sampling._rebalance import Pipeline
 
 # Few choices each, so that trials often meet a night that is already transformed.
 _EDR_SPACE: SearchSpace = {"edr__measure": CategoricalDistribution(["height", "area"])}
+# All but the first go through ssqueezepy, and make a trial many times slower.
+WAVELETS = CategoricalDistribution(["gmw", "morlet", "bump"])
 _RIDGE_SPACE: SearchSpace = {
+    "wavelet": WAVELETS,
     "cycles": CategoricalDistribution([1.0, 1.5, 2.0]),
     "threshold": CategoricalDistribution([0.3, 0.5]),
 }

@@ -18,6 +18,7 @@ EVENT_SPACE: SearchSpace = {
     "padding": IntDistribution(0, 2),
     "min_overlap": IntDistribution(1, 20),
 }
+INTERVAL_WAVELETS = CategoricalDistribution(["haar", "db2", "db4", "sym4"])
 _SENSORS = ("airflow", "abdomen")
 _NETWORK_SPACE: SearchSpace = {
     "features__window": CategoricalDistribution([6.4, 9.6, 12.8]),
@@ -39,7 +40,9 @@ _NETWORK_SPACE: SearchSpace = {
 def _as_published() -> WindowDetector:
     # Keeping all five components only turns the bands, which changes no distance between them. It
     # puts the energy first, by which the network tells the quiet unit without labels.
-    energies = HaarEnergyPCA(n_components=5, log=False, baseline=None, statistics=("mean",))
+    energies = HaarEnergyPCA(
+        n_components=5, log=False, reference=None, baseline=None, statistics=("mean",)
+    )
     network = CompetitiveNetwork(n_units=2)
     return WindowDetector(
         energies, network, min_drop=None, min_duration=5.0, padding=0.0, use_labels=False
@@ -99,7 +102,7 @@ RECIPES = [
         {
             **INTERVAL_SPACE,
             "haar__window": IntDistribution(64, 320, step=64),
-            "haar__wavelet": CategoricalDistribution(["haar", "db2", "db4", "sym4"]),
+            "haar__wavelet": INTERVAL_WAVELETS,
             "haar__reference": CategoricalDistribution([120.0, 600.0, 1800.0]),
             "haar__n_components": IntDistribution(3, 7),
             **SVM_SPACE,

@@ -27,6 +27,8 @@ RECIPES = [
         {
             **INTERVAL_SPACE,
             "union__sswt__context": CategoricalDistribution([60.0, 120.0, 240.0]),
+            "union__sswt__wavelet": _jarchi.WAVELETS,
+            "union__haar__wavelet": _schatz.INTERVAL_WAVELETS,
             "union__haar__window": CategoricalDistribution([64.0, 128.0, 256.0]),
             "union__entropy__window": CategoricalDistribution([32.0, 64.0, 128.0]),
             "union__entropy__wavelet": _qi.WAVELETS,
