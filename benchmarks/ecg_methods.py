@@ -13,6 +13,7 @@ from sklearn.metrics import pairwise_distances_argmin
 from skapnea import Epochs, read
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.datasets import load_apnea_ecg_respiration, simulate_nights
+from skapnea.detectors._ridge_detector import RidgeDetector
 from skapnea.features._scht import SCHTFeatures
 from skapnea.features._sswt import SSWTRidge
 from skapnea.io.wfdb._annotations import read_annotations
@@ -27,7 +28,7 @@ def simulated_events() -> None:
     for channel in ("edr", "airflow"):
         total, false, errors = 0, 0, []
         for night in nights:
-            true, found = data.events[night.name], SSWTRidge(channel).analyse(night).events
+            true, found = data.events[night.name], RidgeDetector(SSWTRidge(channel)).events(night)
             total += len(true)
             false += (true.overlap(found.onset, found.duration) == 0).sum()
             for onset, end in zip(true.onset, true.end, strict=True):
@@ -49,7 +50,8 @@ def real_events(home: Path) -> None:
         ("airflow", data.X.recordings, breathing),
     ):
         found = [SSWTRidge(channel).analyse(night) for night in nights]
-        marked = [f.events.to_minutes(len(t)) for f, t in zip(found, truths, strict=True)]
+        events = map(RidgeDetector(SSWTRidge(channel)).events, nights)
+        marked = [e.to_minutes(len(t)) for e, t in zip(events, truths, strict=True)]
         flag, apnea = np.concatenate(marked), np.concatenate(truths)
         rounds = [f.rounds for f in found]
         print(

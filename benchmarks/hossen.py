@@ -1,9 +1,9 @@
 """Hossen's tables, rerun beside his figures, with thresholds from the learning set."""
 
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
-
+from benchmarks._tables import table
 from skapnea import Epochs, pipelines
 from skapnea.datasets import fetch_apnea_ecg
+from skapnea.evaluation import evaluate
 
 # The variant, its parameters, and the paper's learning score, threshold and test score.
 VARIANTS = [
@@ -18,41 +18,36 @@ VARIANTS = [
         (f"{n} + {n} zeros", {"method": "padded", "segment": n}, (None, None, score))
         for n, score in {1024: 26, 512: 27, 256: 28, 128: 28}.items()
     ),
-    ("Haar soft decision", {"method": "wavelet"}, (27, None, 28)),
+    ("Haar soft decision", {"method": "wavelet", "segment": 1024}, (27, None, 28)),
 ]
-
-
-def nights(data):
-    """Return one row a night and whether it is class A, without the borderline class B."""
-    data = data.select(data.classes.index[data.classes != "B"])
-    return Epochs(data.X.recordings, duration=None), (data.classes == "A").to_numpy()
 
 
 def beside(ours, papers):
     return f"{ours}" if papers is None else f"{ours} ({papers})"
 
 
-def main():
-    data = fetch_apnea_ecg(download_if_missing=False)
-    (X, y), (X_test, y_test) = nights(data.subset("learning")), nights(data.subset("test"))
-    print("Records right of 30, with the paper's figure in brackets.\n")
-    print(
-        "| Variant | Learning set | Threshold | Person left out | Test set |\n|---|---|---|---|---|"
-    )
-    for name, parameters, (learning, threshold, test) in VARIANTS:
-        model = pipelines.make("hossen-wavelet" if "Haar" in name else "hossen-fft")
-        model["ratio"].set_params(**parameters)
-        left_out = cross_val_predict(model, X, y, groups=X.subjects, cv=LeaveOneGroupOut())
-        model.fit(X, y)
-        cells = [
+def rows(data):
+    learning = data.subset("learning")
+    clear = learning.select(learning.classes.index[learning.classes != "B"])
+    X, y = Epochs(clear.X.recordings, duration=None), clear.classes == "A"
+    for name, parameters, (on_learning, threshold, on_test) in VARIANTS:
+        model = pipelines.make("hossen-paper")
+        model.estimator["ratio"].set_params(**parameters)
+        model.estimator["threshold"].set_params(direction="below" if "Haar" in name else "above")
+        left_out = evaluate(model, data, n_folds=len(set(clear.subjects)))
+        test = evaluate(model, data, "official")
+        yield (
             name,
-            beside((model.predict(X) == y).sum(), learning),
-            beside(f"{model[-1].threshold_:.3f}", threshold),
-            str((left_out == y).sum()),
-            beside((model.predict(X_test) == y_test).sum(), test),
-        ]
-        print(f"| {' | '.join(cells)} |")
+            beside((model.fit(X, y).predict(X) == y).sum(), on_learning),
+            beside(f"{model.estimator_[-1].threshold_:.3f}", threshold),
+            round(left_out["screen_correct"]),
+            beside(round(test["screen_correct"]), on_test),
+        )
 
 
 if __name__ == "__main__":
-    main()
+    table(
+        "Records right of 30, with the paper's figure in brackets",
+        ["Variant", "Learning set", "Threshold", "Person left out", "Test set"],
+        rows(fetch_apnea_ecg(download_if_missing=False)),
+    )

@@ -12,18 +12,19 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from benchmarks._tables import table
-from skapnea import Epochs, Recording, Signal, UnmeasuredWarning, WaveletEntropy
+from skapnea import Epochs, Recording, Signal, UnmeasuredWarning, WaveletEntropy, pipelines
 from skapnea.detectors._adaptive_detector import default_entropy
 from skapnea.features._amplitude import BreathingAmplitude
 
 _FS = 10.0
 # Each measure, and its sign in a breath hold. WaveletEntropy's default window, level and baseline
-# were chosen with this data in view; the settings of the last two were not.
+# were chosen with this data in view; the settings of the last three were not.
 MEASURES = {
     "`WaveletEntropy()`": (WaveletEntropy(), 1),
     "… `low_pass=None`": (WaveletEntropy(low_pass=None), 1),
     "… `baseline=None`": (WaveletEntropy(baseline=None), 1),
     "… `baseline=None, remove_mean=False`": (WaveletEntropy(baseline=None, remove_mean=False), 1),
+    "Entropy as in `qi-paper`": (pipelines.make("qi-paper").features, 1),
     "Entropy over a noise floor, as in `qi-entropy`": (default_entropy(), 1),
     "`BreathingAmplitude()`": (BreathingAmplitude(), -1),
 }

@@ -1,6 +1,6 @@
 """Accuracy of the methods that read breathing and SpO2. Run: python -m benchmarks.respiration
 
-Needs SKAPNEA_DATA. Name sections to run only those: papers, faults, events, screening, intervals.
+Needs SKAPNEA_DATA. Name sections to run only those: counts, faults, events, screening, intervals.
 """
 
 import dataclasses
@@ -10,17 +10,25 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from skapnea.screening._breathing import breathing_evidence
-from skapnea.screening._oximetry import oximetry_evidence
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_predict
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 from benchmarks._tables import table
-from skapnea import Recording, Signal, UnmeasuredWarning, WaveletEntropy, pipelines, read
+from skapnea import (
+    Recording,
+    Signal,
+    UnmeasuredWarning,
+    UnusableRecordingError,
+    WaveletEntropy,
+    pipelines,
+    read,
+    screen,
+)
 from skapnea.datasets import fetch_apnea_ecg, load_apnea_ecg_respiration, simulate_nights
 from skapnea.evaluation import evaluate, event_count_accuracy, event_scores, match_events
 
-DETECTORS = ("schatz-haar", "qi-entropy", "qi-amplitude")
+DETECTORS = ("schatz-paper", "schatz-log", "schatz-haar", "qi-paper", "qi-entropy", "qi-amplitude")
+DETECTORS += ("breathing",)
 KINDS = ("obstructive", "central", "mixed", "hypopnea")
 
 
@@ -74,40 +82,8 @@ FAULTS = {
 }
 
 
-def papers():
+def counts():
     data = real_nights()
-
-    def entropy_alone():
-        # The default margin is meant for the noise floor, so this chooses its own on each fold.
-        model = make("qi-entropy", features__noise_floor=0.0, features__window=12.8)
-        grid = {"margin": [0.05, 0.1, 0.15, 0.2, 0.3], "features__level": [5, 7]}
-        return GridSearchCV(model, {**grid, "features__baseline": [4.0, 20.0]}, cv=2)
-
-    models = {
-        "`schatz-haar`": make("schatz-haar"),
-        "… the network alone (`min_drop=None`)": make("schatz-haar", min_drop=None),
-        "… and events from 5 s": make("schatz-haar", min_drop=None, min_duration=5),
-        "… the network alone, octave bands": make(
-            "schatz-haar", min_drop=None, features__bands="octave"
-        ),
-        "… the network alone, linear energies": make(
-            "schatz-haar", min_drop=None, features__log=False
-        ),
-        "`qi-entropy`": make("qi-entropy"),
-        "… no noise floor, tuned in each fold": entropy_alone(),
-        "`qi-amplitude`": make("qi-amplitude"),
-    }
-
-    def rows():
-        for name, model in models.items():
-            result = evaluate(model, data, "night")
-            right = result.predictions["label"] == result.predictions["predicted"]
-            shares = [result[k] for k in ("accuracy", "sensitivity", "specificity")]
-            worst = right.groupby(result.predictions["record"]).mean().min()
-            yield name, *(f"{x:.1%}" for x in (*shares, worst)), f"{result['auc']:.3f}"
-
-    title = f"Per minute, one night left out ({len(data.nights)} nights, {len(data.y):,} minutes)"
-    table(title, ["Method", "Accuracy", "Sensitivity", "Specificity", "Worst night", "AUC"], rows())
 
     def indices():
         yield "Clinical AHI", *(f"{ahi:.1f}" for ahi in data.ahi), ""
@@ -129,7 +105,7 @@ def papers():
         for step in (
             WaveletEntropy(),
             WaveletEntropy(baseline=None),
-            WaveletEntropy(baseline=None, remove_mean=False),
+            WaveletEntropy(baseline=204.8, remove_mean=False),
         ):
             entropy = step.fit_transform(data.X)
             known = np.isfinite(entropy).all(axis=1)
@@ -166,12 +142,16 @@ def events():
     learning, test = data.subset("learning"), data.subset("test")
     truth = [test.events[night.name] for night in test.X.recordings]
     models = {f"`{name}`": make(name) for name in DETECTORS}
-    models["`qi-entropy` on radar"] = make("qi-entropy", features__channel="radar")
+    models["`qi-paper`"].set_params(features__channel="airflow")
+    models["`qi-paper`, baseline of 204.8 s"] = make(
+        "qi-paper", features__channel="airflow", features__baseline=204.8
+    )
+    for name in ("qi-paper", "qi-entropy"):
+        models[f"`{name}` on radar"] = make(name, features__channel="radar")
     found = {
         name: list(map(model.fit(learning.X).events, test.X.recordings))
         for name, model in models.items()
     }
-    found["screening"] = [breathing_evidence(night).events for night in test.X.recordings]
     shares = ("sensitivity", "precision", "f1", "kind_accuracy")
     scores = {name: event_scores(truth, nights) for name, nights in found.items()}
     table(
@@ -200,8 +180,7 @@ def screening():
             yield "Reference", "", "", *(f"{ahi:.1f}" for ahi in data.ahi)
             for roles in (*choices, ("spo2",)):
                 if roles[0] in data.X.recordings[0].signals:
-                    method = oximetry_evidence if roles == ("spo2",) else breathing_evidence
-                    nights = [method(night._only(roles)) for night in data.X.recordings]
+                    nights = [screen(night._only(roles)) for night in data.X.recordings]
                     probability = np.concatenate([night.probability for night in nights])
                     scored = np.isfinite(probability)
                     right = np.mean((probability[scored] > 0.5) == data.y[scored])
@@ -216,17 +195,15 @@ def screening():
         read(header).signals["chest"]
         for header in sorted(Path(os.environ["SKAPNEA_DATA"], "bidmc").glob("*.hea"))
     ]
-    full, thinned = (
-        np.concatenate(
-            [
-                breathing_evidence(
-                    Recording("", {"chest": Signal(belt.samples[::step], belt.fs / step)})
-                ).probability
-                for belt in belts
-            ]
-        )
-        for step in (1, 125)
-    )
+
+    def probability(belt, step):
+        night = Recording("belt", {"chest": Signal(belt.samples[::step], belt.fs / step)})
+        try:
+            return screen(night).probability[:8]
+        except UnusableRecordingError:
+            return np.full(8, np.nan)
+
+    full, thinned = (np.concatenate([probability(b, step) for b in belts]) for step in (1, 125))
     both = np.isfinite(full + thinned)
     same = np.mean((full[both] > 0.5) == (thinned[both] > 0.5))
     table(
@@ -238,12 +215,6 @@ def screening():
 
 def intervals():
     data = fetch_apnea_ecg(subset="learning", download_if_missing=False)
-    results = ((name, evaluate(make(name), data, "subject")) for name in ("haar-rr", "entropy-rr"))
-    table(
-        "On beats: the Apnea-ECG learning set, folds by person",
-        ["Pipeline", "Accuracy", "AUC"],
-        ((f"`{name}`", f"{r['accuracy']:.1%}", f"{r['auc']:.3f}") for name, r in results),
-    )
     simulated = simulated_nights()
     results = (
         ("real learning nights", evaluate("hrv-svm", data, test=simulated)),
@@ -258,6 +229,6 @@ def intervals():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UnmeasuredWarning)
-    sections = {f.__name__: f for f in (papers, faults, events, screening, intervals)}
+    sections = {f.__name__: f for f in (counts, faults, events, screening, intervals)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -1,14 +1,12 @@
 """Base class of estimators that decide every second, and roll events up to the caller's rows."""
 
-import warnings
 from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
 
-from skapnea.core._epochs import Epochs
-from skapnea.core._errors import UnmeasuredWarning
+from skapnea.core._epochs import Epochs, warn_unmeasured
 from skapnea.core._events import SEVERITY_FROM, Events
 from skapnea.core._recording import Recording
 from skapnea.core._steps import FeatureStep
@@ -115,16 +113,10 @@ class EventDetector(NightEstimator):
             else:
                 cut = X._grid(recording).cut(self.score_seconds(recording), 1.0)
                 night = row_scores(cut, self.min_overlap)
-            if count := int(np.isnan(night[windows]).sum()):
-                warnings.warn(
-                    f"{recording.name}: {type(self).__name__} could not measure {count} of "
-                    f"{len(rows)} rows (a gap or a flat signal); they score zero, which is no "
-                    "evidence of normal breathing.",
-                    UnmeasuredWarning,
-                    stacklevel=2,
-                )
-            scores[rows] = np.nan_to_num(night[windows])
-        return scores
+            scores[rows] = night[windows]
+        outcome = "score zero, which is no evidence of normal breathing"
+        warn_unmeasured(type(self).__name__, X, np.isnan(scores), outcome)
+        return np.nan_to_num(scores)
 
     def _check_fitted(self, X: Epochs) -> None:
         if not hasattr(self, "classes_") and not self.__sklearn_tags__().requires_fit:

@@ -101,7 +101,7 @@ class RidgeDetector(EventDetector):
 
     def _prepared(self, night: Epochs) -> tuple["_ZeroRate", Epochs]:
         """Return the step that scores seconds, and one night's rows with the channel it reads."""
-        step = _ZeroRate(**({} if self.features is None else self.features.get_params()))
+        step = _ZeroRate(**({} if self.features is None else self.features.get_params(False)))
         if step.channel == "edr" and "edr" not in night.recordings[0].signals:
             night = (RPeakEDR() if self.edr is None else clone(self.edr)).fit_transform(night)
         return step.fit(night), night

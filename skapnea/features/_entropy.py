@@ -83,7 +83,7 @@ class WaveletEntropy(BreathingStep):
     >>> steady, noise = np.sin(0.16 * np.arange(600)), np.random.default_rng(0).normal(size=600)
     >>> step = WaveletEntropy(wavelet="db2", low_pass=None, statistics=["mean"], fs=10)
     >>> step.fit_transform([steady, noise]).round(1).ravel()
-    array([1. , 1.7])
+    array([1.4, 1.7])
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {

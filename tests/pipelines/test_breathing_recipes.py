@@ -8,8 +8,8 @@ from benchmarks.respiration import FAULTS, left_out, make, with_fault
 from skapnea import Signal, pipelines
 from skapnea.datasets import load_apnea_ecg_respiration, simulate_nights
 
-FLOORS = {"schatz-haar": 0.942, "qi-entropy": 0.90, "qi-amplitude": 0.942}
-FLOORS |= {"schatz-log": 0.95, "qi-spread": 0.94}
+FLOORS = {"schatz-haar": 0.955, "qi-entropy": 0.944, "qi-amplitude": 0.955}
+FLOORS |= {"schatz-log": 0.955, "qi-spread": 0.95}
 # Real sensors have gaps.
 pytestmark = pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
 
@@ -22,12 +22,11 @@ def nights(real_data):
 
 def assert_accurate(name, nights):
     predicted = left_out(make(name), nights)
-    right = predicted == nights.y
-    assert right.mean() >= FLOORS[name] > max(nights.y.mean(), 1 - nights.y.mean()) + 0.35
-    # Three nights are nearly all apnea and three have hardly any, so one answer for each night
-    # would score 94.2%. What it cannot do is find the normal minutes of the ill.
+    # Three nights are nearly all apnea and three have hardly any, so "apnea throughout" for the
+    # ill, and never for the rest, is right for 93.7%. It finds none of their normal minutes.
     ill = np.isin(nights.records, nights.ahi.index[nights.ahi >= 5])
-    assert balanced_accuracy_score(nights.y[ill], predicted[ill]) >= 0.5 + 0.2
+    assert np.mean(predicted == nights.y) >= FLOORS[name] > np.mean(ill == nights.y) + 0.005
+    assert balanced_accuracy_score(nights.y[ill], predicted[ill]) >= 0.5 + 0.3
 
 
 @pytest.mark.parametrize("name", [*FLOORS, "haar-rr", "entropy-rr"])
