@@ -42,8 +42,10 @@ from .features import SCHTFeatures as SCHTFeatures
 from .features import SSWTRidge as SSWTRidge
 from .features import WaveletEntropy as WaveletEntropy
 from .features import WindowSamples as WindowSamples
+from .io._objects import from_mne as from_mne
+from .io._objects import from_wfdb as from_wfdb
 from .io._read import read as read
-from .io._read import read_events as read_events
+from .io.scorings._events import read_events as read_events
 from .model_selection import SubjectSearchCV as SubjectSearchCV
 from .pipelines import load_model as load_model
 from .pipelines import save_model as save_model

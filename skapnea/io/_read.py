@@ -16,13 +16,12 @@ from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._cache import loaded_samples
 from skapnea.io._contents import Channel, Contents
 from skapnea.io._formats import open_file
-from skapnea.io._gzip import plain_name, unpacked
+from skapnea.io._gzip import plain_name
 from skapnea.io._limits import check_channel, listing, option
 from skapnea.io._limits import check_file as check_file
 from skapnea.io._options import Options
 from skapnea.io._roles import ROLES, assign_live_roles, presumed_role
 from skapnea.io._unchanged import Unchanged, Versions, versions_of
-from skapnea.io.edf._recording import read_edf
 
 # A channel keeps its label as its name unless a step would mistake it for one of these.
 _RESERVED = frozenset({*ROLES, "rr", "edr", "breathing", "beats"})
@@ -128,29 +127,6 @@ def read(
     return reading.recording
 
 
-def read_events(path: PathLike) -> Events:
-    """Read the annotations of an EDF+ or BDF+ file, which need not hold any signal.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The file.
-
-    Returns
-    -------
-    Events
-        Every annotation, in seconds from the first sample, with its text (up to 80 characters)
-        as the kind.
-    """
-    file = Path(path).expanduser().absolute()
-    with named_errors(file):
-        check_file(file)
-        with unpacked(file) as plain:
-            contents = read_edf(plain)
-    _warn(file, tuple(contents.warnings))
-    return contents.annotations
-
-
 def _warn(path: Path, messages: tuple[str, ...]) -> None:
     for message in messages:
         warnings.warn(f"{path.name}: {message}", SkapneaWarning, stacklevel=3)
@@ -178,7 +154,8 @@ def read_with(path: PathLike, options: Options) -> Reading:
         before = versions_of([named])
         found = open_file(named, options)
         versions = versions_of(found.files, before)
-        signals = _signals(named, found, options, versions) if found.channels else {}
+        channels = name_channels(named, found, options) if found.channels else {}
+        signals = {name: _signal(channel, versions) for name, channel in channels.items()}
     notes, cautions = tuple(found.notes), tuple(found.warnings)
     recording = Recording(
         Path(plain_name(found.files[0])).stem,
@@ -216,9 +193,7 @@ def named_errors(path: Path) -> Iterator[None]:
         raise type(error)(f"{path.name}: {cause}.") from None
 
 
-def _signals(
-    path: Path, found: Contents, options: Options, versions: Versions
-) -> dict[str, Signal]:
+def name_channels(path: Path, found: Contents, options: Options) -> dict[str, Channel]:
     """Name each channel by its role, or else by its label."""
     labels = [channel.label for channel in found.channels]
     roles = assign_live_roles(path, found, options.channels) if found.roles is None else found.roles
@@ -247,7 +222,7 @@ def _signals(
     for index in others:
         taken = labels[index] in _RESERVED or labels[index] in names
         names[f"{labels[index]} (channel {index + 1})" if taken else labels[index]] = index
-    return {name: _signal(found.channels[index], versions) for name, index in names.items()}
+    return {name: found.channels[index] for name, index in names.items()}
 
 
 def _order(found: Contents) -> list[int]:

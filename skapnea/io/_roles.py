@@ -10,21 +10,27 @@ from skapnea.io._idle import live_channel
 from skapnea.io._limits import listing, option, refusal
 
 _LEAD = r"(i{1,3}|av[rlf]|v[1-9]?r?|ml ?i{1,3}|mcl[1-6]?|c[msc] 5|d ?i{1,3})"
-_ABDOMEN = r"(\b(abd(m|mn|dc)?|abdo\w*|ad+ome|vab|belly|bauch|buik)\b|腹)"
-_CHEST = r"(\b(tho|thx|thrx|thor\w*|chest(dc)?|rib ?cage|rc|vth|brust\w*|borst|tora[xc]\w*)\b|胸)"
+_ABDOMEN = r"(\b(abd(m|mn|n|dc|eff\w*|res\w*)?|abdo\w*|ad+ome|vab|belly|bauch|buik)\b|腹)"
+_CHEST = (
+    r"(\b(tho|thx|thrx|thor\w*|che?st(dc|eff\w*|res\w*)?|rib ?cage|rc|vth|brust\w*|borst|"
+    r"tora[xc]\w*)\b|胸)"
+)
 _RAW_BELT = r"\b(indu[ck]tan\w*|raw|rohdaten|fast|schnell)\b"
-_MACHINE_FLOW = r"\b(c|x|cpap|pap|rip|prisma) ?flow\b|\b(flow|fluss|flux|debit) (c?pap|ppc)\b"
+_MACHINE_FLOW = (
+    r"\b(c|x|cpap|pap|mask|npv|rip|prisma) ?flow\b|\b(flow|fluss|flux|debit) (c?pap|ppc)\b"
+)
 
 # For each role, patterns over a label's words, from the best kind of channel to the worst. The
 # first role that matches wins, so "Thorax plethysmography" is a belt and "Chest ECG" is not.
 _PATTERNS = {
     "ecg": [
         r"\b(e[ck]g|lead|ml) ?ii\b|\be[ck]g ll ra\b|^ii( [mu]v)?$",
-        r"\b((e[ck]g(l|r|ll|la|ra)?){1,2}|e[ck]g(i{1,3}|raw|[mu]v)|"
+        r"\b([lr]?(e[ck]g(l|r|ll|la|ra)?){1,2}|e[ck]g(i{1,3}|raw|[mu]v)|"
         r"ele[ck]tro[ck]ardiogram\w*|экг)\b|心电",
         rf"^(lead )?{_LEAD}( [mu]v)?$|^lead \d+$",
     ],
     "spo2": [
+        r"^(?!.*\b(pleth\w*|ppg)\b).*"
         r"\b(s[ap]? ?o 2|s[ap] 02|osat|o 2 sat\w*|ox[iy]? ?sat|oxygen level|blood oxygen|"
         r"satura[tcz]\w*|sattigung|sauerstoff\w*)\b|^(oxygen|sat|oximetry)$|血氧"
     ],
@@ -39,15 +45,15 @@ _PATTERNS = {
         r"^(resp|respiration|respiratory|rsp|breathing|effort|atmung)"
         r"( (\d|sum|signal|effort|belt|imp\w*|[mu]?v|pm|ohm|l))*$",
     ],
-    "ppg": [r"\b(pleth\w*|plth|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
+    "ppg": [r"\b(plet\w*|plesmo|plth|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
     "airflow": [
         # The Sleep Heart Health Study's second thermistor, beside which AIRFLOW is often idle.
         r"\bnew ?(air\w*|a ?f)\b",
         rf"^(?!.*({_MACHINE_FLOW}))(.* )?((air|nas\w*|or[ao]\w*|resp|therm\w*|can\w*|press?\w*|"
         r"[npt])?flow|flux|flujo|fluxo|flusso|(atem|luft)?fluss|debit)\b|气流",
-        r"\b(\w*therm(ist\w*|ocouple|o)?|termist\w*|can+ul+[ae]\w*|lunettes?|nasal(or|oral|p)?|"
-        r"nasor|oro ?nasal|naf|ptaf|ncpt|nas(al)? ?pres\w*|nasen(druck|brille)|n ?press\w*)\b|"
-        r"^resp (n|oral|nose|mouth)$|^oral$",
+        r"\b(\w*therm(ist\w*|oc\w*|o)?|termist\w*|can+ul+[ae]\w*|lunettes?|nasal(or|oral|p)?|"
+        r"nasor|oro ?nasal|naso ?oral|naf|ptaf|ncpt|nas(al)? ?pres\w*|nas(en|al)(druck|brille)|"
+        r"n ?press\w*)\b|^resp (n|oral|nose|mouth)$|^oral$",
         # Flow from a CPAP machine or derived from belts: in a laboratory's file, often idle.
         _MACHINE_FLOW,
     ],
@@ -56,9 +62,10 @@ ROLES = tuple(_PATTERNS)
 
 # A label with one of these words names something derived from the signal, or another sensor.
 _DERIVED = re.compile(
-    r"\b((?<!flow )rate|hr|bpm|rr|rri|ibi|(ecg|ppg) ?to ?hr|status|stat|quality|qual|sqi|off|events?|lim|limit\w*|"
-    r"flattening|leak|snor\w*|reminder|alarm|index|marker|flag|(?<=e[ck]g )imp\w*|art[ie]fact|"
-    r"peaks?|emg|temperature|position|acc\w*|time|timestamp|b b|(o 2|oxygen|blood) flow)\b"
+    r"\b((?<!flow )rate|hr|bpm|rr|rri|ibi|(ecg|ppg) ?to ?hr|status|stat|quality|qual|sqi|off|"
+    r"events?|lim|limit\w*|flattening|leak|snor\w*|reminder|alarm|index|marker|flag|desat\w*|"
+    r"(?<=e[ck]g )imp\w*|art[ie]fact|peaks?|emg|temperature|body|skin|position|acc\w*|time|"
+    r"timestamp|b ?b|tc ?co 2|(o 2|oxygen|blood) flow)\b"
 )
 # A label that says nothing of what was measured.
 _ANONYMOUS = re.compile(
@@ -141,11 +148,18 @@ def assign_roles(path: Path, labels: Sequence[str], chosen: Mapping[str, str]) -
     return dict(sorted(roles.items(), key=lambda item: item[1]))
 
 
-def assign_live_roles(path: Path, found: Contents, chosen: Mapping[str, str]) -> dict[str, int]:
-    """Do as `assign_roles`, but pass over an idle input where the role has a live one."""
+def assign_live_roles(
+    path: Path, found: Contents, chosen: Mapping[str, str], barred: Sequence[int] = ()
+) -> dict[str, int]:
+    """Do as `assign_roles`, but pass over an idle input where the role has a live one.
+
+    A `barred` channel gets a role only from the user.
+    """
     labels = [channel.label for channel in found.channels]
-    roles = assign_roles(path, labels, chosen)
-    for role, positions in _candidates(labels, {role: roles[role] for role in chosen}).items():
+    roles = {role: find_label(path, labels, role, label) for role, label in chosen.items()}
+    offered = ["" if index in barred else label for index, label in enumerate(labels)]
+    for role, positions in _candidates(offered, roles).items():
+        roles[role] = positions[0]
         if positions[1:] and (live := live_channel(role, [found.channels[i] for i in positions])):
             roles[role] = positions[live]
             found.notes.append(
@@ -164,7 +178,9 @@ def _candidates(labels: Sequence[str], settled: Mapping[str, int]) -> dict[str, 
         if position not in settled.values() and (found := role_of(label))
     )
     candidates: dict[str, list[int]] = {}
-    for _, position, role in ranked:
-        if role not in settled:
+    # Beside belts, "Phase" is the angle between them, and no radar's.
+    has_belts = any(role in ("chest", "abdomen") for _, _, role in ranked)
+    for rank, position, role in ranked:
+        if role not in settled and not (role == "radar" and rank and has_belts):
             candidates.setdefault(role, []).append(position)
     return candidates

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from skapnea import read_events
 from skapnea.core._errors import SkapneaWarning
-from skapnea.io._read import read, read_events, read_file
+from skapnea.io._read import read, read_file
 
 RNG = np.random.default_rng(0)
 ECG, FLOW, EEG = RNG.normal(size=2560), RNG.normal(size=250), RNG.normal(size=1000)
