@@ -225,7 +225,9 @@ def _scoring(
 ) -> tuple[FloatArray | Events, Night]:
     """Read the labels or breathing events of a file beside the recording, or of the recording."""
     recording, is_edf = reading.recording, reading.format.startswith(("EDF", "BDF"))
-    night = Night(recording.duration, recording.start_time, rules, tally.fresh(), is_edf)
+    start = recording.start_time or reading.start
+    night = Night(recording.duration, start, rules, tally.fresh(), is_edf)
+    night.foreign_clock = start is not recording.start_time
     with named_errors(source):
         found = read_scoring(source, night) if is_beside else reading.annotations
     if isinstance(found, Events):

@@ -52,6 +52,8 @@ class Night:
     rules: Rules
     tally: Tally
     blank_start: bool = False
+    # Whether `start` is by a clock that need not be the sleeper's, such as one that keeps UTC.
+    foreign_clock: bool = False
     # What names mean in this file's layout, where that is more than the name says.
     meanings: dict[str, str] = field(default_factory=dict)
     unscored: Events = field(default_factory=Events)

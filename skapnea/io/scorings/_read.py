@@ -1,13 +1,15 @@
 """The table of scoring layouts. A new one is a file with two functions, and a line here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from skapnea.core._events import Events
 from skapnea.core._typing import FloatArray
 from skapnea.io._gzip import unpacked
-from skapnea.io._limits import check_file
+from skapnea.io._limits import check_file, refusal
+from skapnea.io.devices._workbook import as_text, is_workbook
 from skapnea.io.scorings._night import Night
 from skapnea.io.scorings.layouts import (
     _alice,
@@ -24,6 +26,7 @@ from skapnea.io.scorings.layouts import (
 )
 
 _HEAD_BYTES = 1 << 16
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,17 @@ def layout_of(path: Path) -> Layout:
 def read_scoring(path: Path, night: Night) -> FloatArray | Events:
     """Return all of a file's events by their names, or else 1, 0 or NaN for each minute."""
     check_file(path)
-    with unpacked(path) as plain:
+    with ExitStack() as stack:
+        plain = stack.enter_context(unpacked(path))
+        with plain.open("rb") as file:
+            head = file.read(100)
+        if head.startswith(_OLD_WORKBOOK):
+            raise refusal(path, "it is a workbook of Excel 2003; save it as .xlsx or CSV")
+        if is_workbook(plain, head):
+            plain, warnings = stack.enter_context(as_text(plain))
+            night.warnings += warnings
+            options = replace(night.rules.options, encoding=None)
+            night.rules = replace(night.rules, options=options)
         layout = layout_of(plain)
         night.notes.append(f"Read as {layout.name}.")
         return layout.read(plain, night)

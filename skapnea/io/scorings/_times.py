@@ -147,7 +147,10 @@ def _start_of_day(path: Path, clock: FloatArray, night: Night) -> float:
     """Return the time of day at which the recording starts, in seconds."""
     if night.start is not None:
         said = f"Its times are times of day; the recording starts at {night.start:%H:%M:%S}."
-        night.notes.append(said)
+        if night.foreign_clock:
+            night.warnings.append(f"{said} That may not be local time; check that both agree.")
+        else:
+            night.notes.append(said)
         return seconds_of(night.start)
     if night.blank_start and _inside(clock % DAY, night) == len(clock):
         night.warnings.append("The recording's start, 00:00:00, is taken to be its true time.")
