@@ -1,68 +1,169 @@
 """``skapnea tune``."""
 
 import argparse
+import os
+import shlex
 import warnings
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
+
+from sklearn.base import BaseEstimator, clone
 
 from skapnea.cli._data import data_source
+from skapnea.cli._leaderboard import model_named
 from skapnea.cli._workers import workers
 from skapnea.core._errors import UnmeasuredWarning
 from skapnea.core.plumbing._files import document, dumps, versions
 from skapnea.datasets._open import open_data
 from skapnea.evaluation._evaluate import evaluate
-from skapnea.evaluation.search._tune import tune
-from skapnea.pipelines._registry import recipe
+from skapnea.evaluation._parts import own_unit
+from skapnea.evaluation.search._tune import OptunaSearch
+from skapnea.model_selection._groups import fit_with_people
+from skapnea.pipelines._registry import as_estimator, make, names, search_space
+from skapnea.pipelines._saving import foreign_names, savable, save_model
 
 _FORMAT_VERSION = 1
+# Each flag's parameter of OptunaSearch.
+_SETTINGS = {
+    "trials": "n_trials",
+    "storage": "storage",
+    "study": "study_name",
+    "scoring": "scoring",
+    "batch": "batch_size",
+    "seed": "random_state",
+}
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Search, and print the best parameters."""
-    recipe(arguments.pipeline)
+    """Search, print the best parameters, and save the model."""
     for flag in ("trials", "batch"):
-        if getattr(arguments, flag) < 1:
-            raise ValueError(f"--{flag} is {getattr(arguments, flag)}; give 1 or more.")
+        if (count := getattr(arguments, flag)) is not None and count < 1:
+            raise ValueError(f"--{flag} is {count}; give 1 or more.")
+    model = _model(arguments)
+    searches = isinstance(model, OptunaSearch)
+    if arguments.save:
+        _check_saving(model, arguments)
+    arguments.seed = model.random_state if searches else arguments.seed or 0
     data = open_data(data_source(arguments))
+    learning = data.subset("learning")
     warnings.simplefilter("ignore", UnmeasuredWarning)
     with workers(arguments) as n_jobs:
-        search = tune(
-            arguments.pipeline,
-            data,
-            arguments.trials,
-            storage=arguments.storage,
-            scoring=arguments.scoring,
-            batch_size=arguments.batch,
-            n_jobs=n_jobs,
-            random_state=arguments.seed,
-            progress=True,
-        )
-        nested = evaluate(search, data, random_state=arguments.seed) if arguments.nested else None
+        if searches:
+            model.set_params(n_jobs=n_jobs or model.n_jobs, progress=True)
+            fitted = model.fit(learning.X, learning.y)
+        else:
+            fitted = fit_with_people(model, learning.X, learning.y)
+        if arguments.save:
+            save_model(fitted, arguments.save)
+        nested = evaluate(model, data, random_state=arguments.seed) if arguments.nested else None
     result: dict[str, Any] = {
         "pipeline": arguments.pipeline,
         "data": data.name,
         "simulated": data.simulated,
-        "scoring": arguments.scoring,
-        "best_score": search.best_score_,
-        "best_params": search.best_params_,
-        "trials": search.trials_["state"].str.lower().value_counts().to_dict(),
-        "study_name": search.study_name_,
+        **_outcome(fitted),
         "nested": nested and nested.scores.to_dict("index"),
+        "saved": arguments.save,
         "seed": arguments.seed,
         "versions": versions(),
     }
     if arguments.json:
         print(dumps(document("search", _FORMAT_VERSION, result)), end="")
-    else:
-        _print(result)
+        return 0
+    print(f"{'SIMULATED: ' * data.simulated}{arguments.pipeline} on {data.name}")
+    if searches:
+        _print_search(result)
         print(nested or "The search chose by this score, so it is optimistic; add --nested.")
+    else:
+        print("It has no --space to search, so it was fitted as it is.")
+        print(nested or "Add --nested to score it on people whom it has not seen.")
+    if arguments.save:
+        _print_use(fitted, arguments.save)
     return 0
 
 
-def _print(result: dict[str, Any]) -> None:
+def _model(arguments: argparse.Namespace) -> BaseEstimator:
+    """Return the search that the flags describe, or a pipeline that is only to be fitted."""
+    given, space = model_named(arguments.pipeline), None
+    if isinstance(given, tuple) and len(given) == 2:
+        given, space = given
+    model = clone(as_estimator(given))
+    if arguments.space:
+        space = model_named(arguments.space)
+    if not isinstance(space, Mapping | None):
+        raise ValueError(
+            f"The space is a {type(space).__name__}; give --space MODULE:OBJECT, where the object "
+            "is a dict of Optuna distributions."
+        )
+    if not isinstance(model, OptunaSearch):
+        space = space or (search_space(given) if isinstance(given, str) else _named_space(model))
+        if not space and arguments.save:
+            return model
+        if not space:
+            raise ValueError(
+                f"{arguments.pipeline} has no search space; give --space MODULE:OBJECT, or --save "
+                "FILE to fit it as it is."
+            )
+        model = OptunaSearch(model, space)
+    settings = {name: getattr(arguments, flag) for flag, name in _SETTINGS.items()}
+    settings["space"] = space
+    return model.set_params(**{name: v for name, v in settings.items() if v is not None})
+
+
+def _named_space(model: BaseEstimator) -> Mapping[str, Any] | None:
+    """Return the space of the named pipeline that has the same parts, if there is one."""
+
+    def parts(estimator: BaseEstimator) -> dict[str, type]:
+        held = {"": estimator, **estimator.get_params()}
+        return {path: type(part) for path, part in held.items() if hasattr(part, "fit")}
+
+    alike = [name for name in names() if parts(make(name)) == parts(model)]
+    # Pipelines of the same parts differ in their settings, so the nearest is the one meant.
+    own = model.get_params().items()
+    alike.sort(key=lambda n: sum(repr(make(n).get_params().get(k)) != repr(v) for k, v in own))
+    return search_space(alike[0]) if alike else None
+
+
+def _check_saving(model: BaseEstimator, arguments: argparse.Namespace) -> None:
+    """Refuse now what would fail, or do harm, after the long search."""
+    path = Path(arguments.save).absolute()
+    folder = next(parent for parent in path.parents if parent.exists())
+    if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise ValueError(f"Cannot write {arguments.save}; give a file such as model.skops.")
+    is_storage = arguments.storage and path == Path(arguments.storage).absolute()
+    if is_storage or (path.exists() and path.stat().st_size and not is_zipfile(path)):
+        raise ValueError(f"{arguments.save} is another kind of file; save to a new name.")
+    savable(model)
+
+
+def _outcome(fitted: BaseEstimator) -> dict[str, Any]:
+    if not isinstance(fitted, OptunaSearch):
+        nothing = dict.fromkeys(["scoring", "best_score", "study_name"])
+        return {**nothing, "best_params": {}, "trials": {}}
+    scoring = fitted.scoring
+    return {
+        "scoring": scoring if isinstance(scoring, str) else getattr(scoring, "__name__", "score"),
+        "best_score": fitted.best_score_,
+        "best_params": fitted.best_params_,
+        "trials": fitted.trials_["state"].str.lower().value_counts().to_dict(),
+        "study_name": fitted.study_name_,
+    }
+
+
+def _print_search(result: dict[str, Any]) -> None:
     trials = ", ".join(f"{count} {state}" for state, count in result["trials"].items())
-    print(f"{'SIMULATED: ' * result['simulated']}{result['pipeline']} on {result['data']}")
     print(f"Study {result['study_name']}: {trials}\n")
-    print(f"skapnea.pipelines.make({result['pipeline']!r}).set_params(")
+    pipeline = result["pipeline"]
+    print(f"{'model' if ':' in pipeline else f'skapnea.pipelines.make({pipeline!r})'}.set_params(")
     for name, value in result["best_params"].items():
         print(f"    {name}={value!r},")
     print(f")\n\nBest {result['scoring']} in folds by person: {result['best_score']:.4f}")
+
+
+def _print_use(model: BaseEstimator, path: str) -> None:
+    if own_unit(model) == "night":
+        print(f"\nSaved {path}. It decides on whole nights; open it with skapnea.load_model.")
+        return
+    trust = [word for name in foreign_names(path) for word in ("--trust", name)]
+    print(f"\nSaved. To use it:\nskapnea screen night.edf {shlex.join(['--model', path, *trust])}")

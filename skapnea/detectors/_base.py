@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
-from skapnea.core._epochs import Epochs
+from skapnea.core._epochs import Epochs, refuse_unsplit
 from skapnea.core._typing import IntArray
 from skapnea.core._weights import checked_weights
 from skapnea.core.plumbing._compat import validate_parameter_constraints
@@ -104,6 +104,7 @@ class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
 
     def _check_epochs(self, X: object) -> None:
         if not isinstance(X, Epochs):
+            refuse_unsplit(X, type(self).__name__)
             raise TypeError(
                 f"{type(self).__name__} works on nights, but got {type(X).__name__}; pass Epochs, "
                 "and put feature steps inside the estimator rather than before it."

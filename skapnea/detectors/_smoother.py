@@ -1,6 +1,5 @@
 """Calibrated probabilities from scores that are smoothed along the night."""
 
-import warnings
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -9,9 +8,8 @@ from scipy.special import expit, logit
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LogisticRegression
 
-from skapnea.core._epochs import Epochs
-from skapnea.core._errors import UnmeasuredWarning
-from skapnea.core._folds import spread_rows
+from skapnea.core._epochs import Epochs, one_summary
+from skapnea.core._folds import dealt_folds, spread_rows
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.core._weights import Weights, fit_weighted, weights_of
 from skapnea.core.plumbing._compat import NON_NEGATIVE, HasMethods, Interval
@@ -54,6 +52,20 @@ class NightSmoother(NightEstimator):
         The calibration, from a smoothed score to log-odds.
     classes_ : ndarray of shape (2,)
         The labels.
+
+    See Also
+    --------
+    BeatJitter : Makes the classifier inside less sensitive to the timing of beats.
+    sklearn.calibration.CalibratedClassifierCV : Calibrates rows that have no order in time.
+
+    Examples
+    --------
+    >>> from skapnea import NightSmoother, pipelines
+    >>> from skapnea.datasets import simulate_nights
+    >>> data = simulate_nights(4, 3600, channels=(), dropouts_per_hour=0)
+    >>> model = NightSmoother(pipelines.make("hrv-svm"), smoothing=120.0).fit(data.X, data.y)
+    >>> model.predict_proba(data.X).shape
+    (240, 2)
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -89,9 +101,8 @@ class NightSmoother(NightEstimator):
         rows = self._thinned(X, labels)
         X, labels, weights = X[rows], labels[rows], weights_of(sample_weight, rows)
         self.estimator_ = fit_weighted(clone(self.estimator), X, labels, weights)
-        with warnings.catch_warnings():
-            # The fit above has already warned of these recordings.
-            warnings.simplefilter("ignore", UnmeasuredWarning)
+        # The fit above has already warned of these recordings.
+        with one_summary():
             self.slope_, self.intercept_ = self._calibration(X, labels, weights)
 
     def _thinned(self, X: Epochs, y: IntArray) -> IntArray:
@@ -103,12 +114,10 @@ class NightSmoother(NightEstimator):
         return np.flatnonzero(kept | ~np.isin(y, y[kept]))
 
     def _calibration(self, X: Epochs, y: IntArray, weights: Weights) -> tuple[float, float]:
-        _, first, person = np.unique(X.subjects, return_index=True, return_inverse=True)
-        if self.n_folds is None or len(first) < _MIN_PEOPLE_TO_CALIBRATE:
+        people = X.subjects
+        if self.n_folds is None or len(np.unique(people)) < _MIN_PEOPLE_TO_CALIBRATE:
             return 1.0, 0.0
-        # Dealing people out by their share of apnea makes the folds alike, and ignores names.
-        order = np.lexsort([first, np.bincount(person, y) / np.bincount(person)])
-        fold = (np.argsort(order) % self.n_folds)[person]
+        fold = dealt_folds(people, y, self.n_folds)
         scores = np.empty(len(y))
         for held_out in (fold == k for k in np.unique(fold)):
             if not np.ptp(y[~held_out]):

@@ -1,10 +1,7 @@
 """Recognising a model and its data again, so that stored work can be resumed."""
 
-import inspect
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import joblib
 from sklearn import get_config
 from sklearn.base import clone
 
@@ -51,21 +48,3 @@ def rows_digest(X: Epochs, y: IntArray) -> str:
     nights = (combine(r.name, str(r.subject), r._digest()) for r in X.recordings)
     rows = (array_digest(a.astype("<f8")) for a in (X._night, X.starts, y))
     return combine(str(X.duration), *nights, *rows)
-
-
-def model_digest(value: Any, with_source: bool = False) -> str:
-    """Digest the names of classes and the parameters, as in the names of version 1 studies.
-
-    It leaves the code out, so it tells what was asked, and never that a result still holds.
-    """
-    if isinstance(value, str | int | float | None):
-        return combine(type(value).__name__, str(value))
-    if isinstance(value, Mapping):
-        return model_digest(sorted(value.items(), key=lambda item: str(item[0])))
-    if isinstance(value, list | tuple):
-        return combine("list", *map(model_digest, value))
-    if inspect.isfunction(value):
-        return combine(value.__qualname__, "")
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        return combine(type(value).__name__, "", model_digest(value.get_params(deep=False)))
-    return str(joblib.hash(value))

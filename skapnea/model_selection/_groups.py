@@ -12,13 +12,16 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skapnea.core._epochs import Epochs
 from skapnea.core._errors import SkapneaWarning
-from skapnea.core._folds import Split, group_folds, learnable
+from skapnea.core._folds import Split, group_folds, learnable_folds
 from skapnea.core._typing import IntArray, StrArray
+from skapnea.core._weights import Weights, fit_weighted
 
 _DEFAULT_FOLDS = 5
 
 
-def fit_with_people(model: BaseEstimator, X: Epochs, y: IntArray) -> BaseEstimator:
+def fit_with_people(
+    model: BaseEstimator, X: Epochs, y: IntArray, weights: Weights = None
+) -> BaseEstimator:
     """Fit a copy of `model` in which every ``cv`` parameter, however deep, splits by person.
 
     A number of folds, or the default, becomes that many folds by person. A splitter that takes
@@ -27,9 +30,12 @@ def fit_with_people(model: BaseEstimator, X: Epochs, y: IntArray) -> BaseEstimat
     model = clone(model)
     for path, cv in model.get_params(deep=True).items():
         if path.rpartition("__")[2] == "cv" and _can_use_groups(cv):
-            model.set_params(**{path: PeopleBound(cv, X.subjects)})
-    takes_groups = has_fit_parameter(model, "groups")
-    model.fit(X, y, **({"groups": X.subjects} if takes_groups else {}))
+            # An outer fit, such as that of a nested search, has bound it to other rows.
+            unbound = cv.cv if isinstance(cv, PeopleBound) else cv
+            model.set_params(**{path: PeopleBound(unbound, X.subjects)})
+    if not has_fit_parameter(model, "groups"):
+        return fit_weighted(model, X, y, weights)
+    model.fit(X, y, groups=X.subjects, **({} if weights is None else {"sample_weight": weights}))
     return model
 
 
@@ -53,8 +59,10 @@ class PeopleBound(BaseCrossValidator):
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
         by_default = not hasattr(self.cv, "split")
         if len(people) == n_rows and by_default:
-            folds = group_folds(people, self.cv or _DEFAULT_FOLDS)
-            return iter(folds if y is None else learnable(folds, np.asarray(y, dtype=np.float64)))
+            n_folds = self.cv or _DEFAULT_FOLDS
+            if y is None:
+                return iter(group_folds(people, n_folds))
+            return iter(learnable_folds(people, np.asarray(y, dtype=np.float64), n_folds))
         if len(people) == n_rows:
             return (fold for fold in self.cv.split(X, y, people))
         problem = (

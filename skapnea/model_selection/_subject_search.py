@@ -7,12 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
+from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.metaestimators import available_if
 
 from skapnea.core._epochs import Epochs
-from skapnea.core._folds import group_folds, learnable, spread_rows
+from skapnea.core._errors import unknown_choice
+from skapnea.core._folds import search_folds, spread_rows
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._weights import Weights, fit_weighted
 from skapnea.core.plumbing._compat import HasMethods, Interval
 from skapnea.detectors._base import NightEstimator
 
@@ -30,14 +33,20 @@ class BestOfSearch(NightEstimator):
         "scoring": [str, callable],
     }
     estimator: BaseEstimator
+    scoring: str | Callable[..., float]
 
-    def _refit(self, X: Epochs, y: IntArray | None, parameters: dict[str, Any]) -> None:
+    def _scorer(self) -> Any:
+        if isinstance(self.scoring, str) and self.scoring not in get_scorer_names():
+            raise unknown_choice("scoring", self.scoring, get_scorer_names())
+        return get_scorer(self.scoring)
+
+    def _refit(self, X: Epochs, y: Any, weights: Weights, parameters: dict[str, Any]) -> None:
         self.best_params_ = parameters
         model = clone(self.estimator).set_params(**clone(parameters, safe=False))
-        self.best_estimator_ = self._fitted(model, X, y)
+        self.best_estimator_ = self._fitted(model, X, y, weights)
 
-    def _fitted(self, model: BaseEstimator, X: Epochs, y: IntArray | None) -> BaseEstimator:
-        return model.fit(X, y)
+    def _fitted(self, model: BaseEstimator, X: Epochs, y: Any, weights: Weights) -> BaseEstimator:
+        return fit_weighted(model, X, y, weights)
 
     def _predict(self, X: Epochs) -> NDArray[Any]:
         return np.asarray(self.best_estimator_.predict(X))
@@ -81,7 +90,7 @@ class SubjectSearchCV(BestOfSearch):
     n_folds : int, default=3
         The number of folds; fewer if there are fewer people.
     scoring : str or callable, default="accuracy"
-        What to maximise.
+        What to maximise. For any but accuracy, people are dealt so that each fold has both classes.
     max_rows : int, default=None
         Search on at most this many rows, evenly spread. The best candidate is refitted on all.
 
@@ -95,6 +104,23 @@ class SubjectSearchCV(BestOfSearch):
         The winner, fitted on all rows.
     cv_results_ : dict
         As for ``GridSearchCV``.
+
+    See Also
+    --------
+    skapnea.evaluation.OptunaSearch : Searches a larger space, and can be resumed.
+
+    Notes
+    -----
+    ``sample_weight`` counts in the winner's fit on all rows. The candidates are compared without.
+
+    Examples
+    --------
+    >>> from skapnea import SubjectSearchCV, pipelines
+    >>> from skapnea.datasets import simulate_nights
+    >>> data = simulate_nights(4, 3600, channels=(), dropouts_per_hour=0)
+    >>> search = SubjectSearchCV(pipelines.make("hossen-fft"), {"ratio__context": [600, 1800]})
+    >>> search.fit(data.X, data.y).cv_results_["mean_test_score"].shape
+    (2,)
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -117,16 +143,17 @@ class SubjectSearchCV(BestOfSearch):
         self.scoring = scoring
         self.max_rows = max_rows
 
-    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+    def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
         rows = spread_rows(len(X), self.max_rows or len(X))
-        labels = np.asarray(y)[rows]
+        labels, scorer = np.asarray(y)[rows], self._scorer()
+        folds = search_folds(X.subjects[rows], labels, self.n_folds, self.scoring)
         search = GridSearchCV(
             self.estimator,
             self.param_grid,
-            scoring=self.scoring,
-            cv=learnable(group_folds(X.subjects[rows], self.n_folds), labels),
+            scoring=scorer,
+            cv=folds,
             refit=False,
             error_score="raise",
         ).fit(X[rows], labels)
         self.best_score_, self.cv_results_ = search.best_score_, search.cv_results_
-        self._refit(X, y, search.best_params_)
+        self._refit(X, y, sample_weight, search.best_params_)

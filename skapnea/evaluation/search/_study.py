@@ -3,8 +3,9 @@
 import os
 import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -26,46 +27,63 @@ _BUSY_SECONDS = 60
 
 
 @contextmanager
-def opened_study(storage: Storage, name: str) -> Iterator[optuna.Study]:
+def opened_study(storage: Storage, name: str) -> Iterator[tuple[optuna.Study, BaseStorage]]:
     """Create or load the study. Optuna's log stays quiet meanwhile, since progress is ours."""
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    try:
-        yield _open(storage, name)
-    finally:
-        optuna.logging.set_verbosity(verbosity)
+    with ExitStack() as stack:
+        stack.callback(optuna.logging.set_verbosity, optuna.logging.get_verbosity())
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        yield _open(storage, name, stack)
 
 
-def _open(storage: Storage, name: str) -> optuna.Study:
+def _open(storage: Storage, name: str, stack: ExitStack) -> tuple[optuna.Study, BaseStorage]:
     for attempt in range(1, _OPEN_ATTEMPTS + 1):
         try:
+            backend = _backend(storage)
+            if backend is not storage and isinstance(backend, optuna.storages.RDBStorage):
+                stack.callback(backend.engine.dispose)
+                stack.callback(backend.remove_session)
             study = optuna.create_study(
-                storage=_backend(storage),
-                study_name=name,
-                direction="maximize",
-                pruner=optuna.pruners.MedianPruner(n_startup_trials=4),
-                load_if_exists=True,
+                storage=backend, study_name=name, direction="maximize", load_if_exists=True
             )
             break
-        except (SQLAlchemyError, ImportError, RuntimeError, AssertionError) as error:
+        except ImportError as error:
+            raise ImportError(
+                f"The storage needs a driver ({error.__cause__ or error}); for PostgreSQL, install "
+                "skapnea with its [postgres] extra."
+            ) from error
+        except (SQLAlchemyError, RuntimeError, AssertionError) as error:
             # Processes that start together race to create the tables.
             if attempt == _OPEN_ATTEMPTS:
+                cause = str(error).replace(str(storage), without_secrets(storage) or "the URL")
                 raise ValueError(
-                    f"Could not open the storage ({str(error).splitlines()[0]}); give a file "
+                    f"Could not open the storage ({cause.partition(chr(10))[0]}); give a file "
                     "ending in .db or .journal, or a database URL."
                 ) from error
             time.sleep(0.1 * attempt)
     if study.user_attrs.get("skapnea_format_version", _FORMAT_VERSION) > _FORMAT_VERSION:
         raise ValueError(f"The study {name} was written by a newer skapnea; upgrade to go on.")
-    if "skapnea_format_version" not in study.user_attrs:
+    note(study, {"skapnea_format_version": _FORMAT_VERSION})
+    return study, backend
+
+
+def note(study: optuna.Study, attributes: Mapping[str, Any]) -> None:
+    """Set those of a study's attributes that it lacks. Another process may be doing the same."""
+    for name in attributes.keys() - study.user_attrs.keys():
         with suppress(optuna.exceptions.StorageInternalError):
-            study.set_user_attr("skapnea_format_version", _FORMAT_VERSION)
-    return study
+            study.set_user_attr(name, attributes[name])
 
 
-def _backend(storage: Storage) -> BaseStorage | None:
+def in_memory(study: optuna.Study) -> optuna.Study:
+    """Copy a study, so that it outlives its storage's connection."""
+    copy = optuna.create_study(study_name=study.study_name, direction="maximize")
+    note(copy, study.user_attrs)
+    copy.add_trials(study.trials)
+    return copy
+
+
+def _backend(storage: Storage) -> BaseStorage:
     if storage is None or isinstance(storage, BaseStorage):
-        return storage
+        return storage or optuna.storages.InMemoryStorage()
     if "://" in os.fspath(storage):
         return _database(os.fspath(storage))
     path = Path(storage).expanduser().absolute()
@@ -77,8 +95,13 @@ def _backend(storage: Storage) -> BaseStorage | None:
 
 
 def _database(url: str) -> BaseStorage:
+    scheme, _, rest = url.partition("://")
+    # Before version 2.1, SQLAlchemy looks for another driver than the one that our extra installs.
+    if scheme in ("postgres", "postgresql"):
+        url = f"postgresql+{'psycopg2' if find_spec('psycopg2') else 'psycopg'}://{rest}"
     if not url.startswith("sqlite") or sqlalchemy.make_url(url).database in (None, "", ":memory:"):
-        return optuna.storages.RDBStorage(url)
+        # A server may drop a connection that lay idle through a long trial.
+        return optuna.storages.RDBStorage(url, {"pool_pre_ping": True})
     # Without a pool, no connection outlives its transaction and holds the file open.
     settings = {"poolclass": sqlalchemy.NullPool, "connect_args": {"timeout": _BUSY_SECONDS}}
     storage = optuna.storages.RDBStorage(url, settings)

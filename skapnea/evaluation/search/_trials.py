@@ -15,9 +15,12 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from skapnea.core.plumbing._parallel import parallel_map
+from skapnea.core.plumbing._progress import progress_bar
 from skapnea.evaluation.search._study import is_watched, requeue, requeue_orphans, this_process
 
 _POLL_SECONDS = 0.2
+# No trial is pruned until this many are complete: one round of the default size.
+_UNPRUNED = 4
 
 
 def is_finished(trial: FrozenTrial) -> bool:
@@ -44,16 +47,20 @@ class TrialRunner:
     n_jobs: int | None
     seed: int
 
-    def run(self, n_trials: int, advance: Callable[[str], None]) -> None:
+    def run(self, n_trials: int, progress: bool) -> None:
         """Run rounds until `n_trials` are finished, counting those of other processes."""
-        reported = 0
+        found = sum(map(is_finished, self.study.get_trials(deepcopy=False)))
+        with progress_bar("Trials", n_trials, progress, min(found, n_trials)) as advance:
+            self._run(n_trials, found, advance)
+
+    def _run(self, n_trials: int, reported: int, advance: Callable[[str, int], None]) -> None:
         while True:
             requeue_orphans(self.study)
             trials = self.study.get_trials(deepcopy=False)
             finished = [trial for trial in trials if is_finished(trial)]
             values = [t.values[0] for t in finished if t.state == TrialState.COMPLETE]
-            for _ in finished[reported:n_trials]:
-                advance(f"best {max(values):.4f}" if values else "")
+            if new := len(finished[reported:n_trials]):
+                advance(f"best {max(values):.4f}" if values else "", new)
             reported = len(finished)
             if reported >= n_trials:
                 return
@@ -134,18 +141,22 @@ class TrialRunner:
             trials = [t for t in alive if self._goes_on(t, scores[t.number], fold)]
 
     def _goes_on(self, trial: Trial, scores: list[float], fold: int) -> bool:
-        # The pruner judges a trial by its best report so far. A running sum makes that the latest,
-        # where a running mean would let one easy fold hide the others.
-        so_far = sum(scores[: fold + 1]) / self.n_folds
+        so_far = float(np.mean(scores[: fold + 1]))
         trial.report(so_far, fold)
         if fold + 1 == self.n_folds:
             trial.set_user_attr("folds", scores)
             self.study.tell(trial, so_far)
-        elif trial.should_prune():
+        elif so_far < self._median_after(fold):
             self.study.tell(trial, state=TrialState.PRUNED)
         else:
             return True
         return False
+
+    def _median_after(self, fold: int) -> float:
+        # Optuna's MedianPruner judges a trial by its best report, so one easy fold would save it.
+        complete = self.study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        means = [t.intermediate_values[fold] for t in complete if fold in t.intermediate_values]
+        return float(np.median(means)) if means and len(complete) >= _UNPRUNED else -np.inf
 
 
 def _suggest_one(trial: Trial, name: str, values: Any) -> None:

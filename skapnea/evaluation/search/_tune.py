@@ -12,20 +12,25 @@ import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, distribution_to_json
 from optuna.storages import BaseStorage
 from optuna.trial import TrialState
+from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
-from sklearn.metrics import get_scorer, get_scorer_names
 
 from skapnea.core._epochs import Epochs
-from skapnea.core._errors import MissingChannelError, UnmeasuredWarning, unknown_choice
-from skapnea.core._folds import Split, group_folds, learnable
+from skapnea.core._errors import (
+    MissingChannelError,
+    SkapneaWarning,
+    UnmeasuredWarning,
+    unknown_choice,
+)
+from skapnea.core._folds import Split, search_folds
 from skapnea.core._typing import IntArray
+from skapnea.core._weights import Weights, weights_of
 from skapnea.core.plumbing._compat import Interval
-from skapnea.core.plumbing._digest import combine
-from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets._dataset import Dataset
-from skapnea.evaluation._evaluate import check_dataset
-from skapnea.evaluation._identity import model_digest, rows_digest
-from skapnea.evaluation.search._study import Storage, opened_study, without_secrets
+from skapnea.evaluation._identity import data_key
+from skapnea.evaluation._protocols import check_dataset
+from skapnea.evaluation.search._naming import StudyName, name_study
+from skapnea.evaluation.search._study import Storage, in_memory, note, opened_study, without_secrets
 from skapnea.evaluation.search._trials import TrialRunner
 from skapnea.model_selection._groups import fit_with_people
 from skapnea.model_selection._subject_search import BestOfSearch
@@ -52,11 +57,12 @@ class OptunaSearch(BestOfSearch):
     n_folds : int, default=5
         Folds by person; fewer if there are fewer people.
     scoring : str or callable, default="accuracy"
-        What to maximise.
+        What to maximise. For any but accuracy, people are dealt so that each fold has both classes.
     storage : path, URL or optuna.storages.BaseStorage, default=None
         Where to keep the study: an SQLite file, a ``.journal`` file or a database. It can then be
         resumed, and shared by several processes. The study's name is a digest of the training rows,
-        the estimator, the space and the scoring, so one search never reads another's trials.
+        the estimator, the space, the scoring and the code, so one search never reads another's
+        trials. A warning says when a stored study is not resumed, and why.
     batch_size : int, default=4
         Trials proposed and run together, and so the most workers in use.
     n_jobs : int, default=None
@@ -64,7 +70,11 @@ class OptunaSearch(BestOfSearch):
     random_state : int, default=0
         Seeds the proposals.
     progress : bool, default=False
-        Whether to report progress on standard error.
+        Whether to report progress and the time left on standard error.
+    study_name : str, default=None
+        The start of the study's name. A pipeline that holds code of your own is resumed or shared
+        only under such a name, by which you vouch that whatever that code calls or reads is
+        unchanged. Choose a new name after an edit.
 
     Attributes
     ----------
@@ -76,8 +86,27 @@ class OptunaSearch(BestOfSearch):
         The estimator with those parameters, fitted on all rows.
     study_name_ : str
         The study's name in the storage, for ``optuna.load_study``.
+    study_ : optuna.Study
+        A copy of the study, for ``optuna.visualization``. A saved model leaves it out.
     trials_ : DataFrame
-        The study's trials.
+        The study's trials. Only those that were scored in every fold have a ``value``.
+
+    See Also
+    --------
+    tune : Runs this search on a data set's learning nights.
+    skapnea.SubjectSearchCV : Tries every point of a grid.
+
+    Examples
+    --------
+    >>> from optuna.distributions import IntDistribution
+    >>> from skapnea import pipelines
+    >>> from skapnea.datasets import simulate_nights
+    >>> from skapnea.evaluation import OptunaSearch
+    >>> data = simulate_nights(4, 3600, channels=(), dropouts_per_hour=0)
+    >>> space = {"ratio__context": IntDistribution(600, 1800, step=600)}
+    >>> search = OptunaSearch(pipelines.make("hossen-fft"), space, 2).fit(data.X, data.y)
+    >>> len(search.trials_), list(search.best_params_)
+    (2, ['ratio__context'])
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -89,6 +118,7 @@ class OptunaSearch(BestOfSearch):
         "n_jobs": [Integral, None],
         "random_state": [Interval(Integral, 0, None, closed="left")],
         "progress": ["boolean"],
+        "study_name": [str, None],
     }
 
     def __init__(
@@ -104,6 +134,7 @@ class OptunaSearch(BestOfSearch):
         n_jobs: int | None = None,
         random_state: int = 0,
         progress: bool = False,
+        study_name: str | None = None,
     ) -> None:
         self.estimator = estimator
         self.space = space
@@ -115,36 +146,41 @@ class OptunaSearch(BestOfSearch):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.progress = progress
+        self.study_name = study_name
 
-    def _fit(self, X: Epochs, y: IntArray | None) -> None:
+    def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
         labels, space = np.asarray(y), dict(self.space)
         start = self._starting_parameters()
-        if isinstance(self.scoring, str) and self.scoring not in get_scorer_names():
-            raise unknown_choice("scoring", self.scoring, get_scorer_names())
-        folds = learnable(group_folds(X.subjects, self.n_folds), labels)
-        score = partial(_score_fold, self.estimator, get_scorer(self.scoring), X, labels, folds)
-        self.study_name_ = self._study_name(X, labels)
-        with (
-            opened_study(self.storage, self.study_name_) as study,
-            progress_bar("Trials", self.n_trials, self.progress) as advance,
-        ):
+        scorer = self._scorer()
+        folds = search_folds(X.subjects, labels, self.n_folds, self.scoring)
+        rows = X, labels, sample_weight
+        score = partial(_score_fold, self.estimator, scorer, *rows, folds)
+        name = self._name(*rows)
+        with opened_study(self.storage, name.full) as (study, storage):
             if not study.get_trials(deepcopy=False):
+                note(study, name.attributes())
+                if self.storage is not None and (why := name.why_new(storage)):
+                    warnings.warn(why, SkapneaWarning, stacklevel=3)
                 study.enqueue_trial(start)
             settings = (len(folds), self.batch_size, self.n_jobs, self.random_state)
-            TrialRunner(study, space, score, *settings).run(self.n_trials, advance)
-            if not study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
-                errors = (t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs)
-                raise ValueError(f"Every trial failed; mend the first cause: {next(errors)}")
-            best = study.best_trial
-            self.best_score_, self.trials_ = best.value, study.trials_dataframe()
-        self._refit(X, y, best.params)
+            TrialRunner(study, space, score, *settings).run(self.n_trials, self.progress)
+            study = in_memory(study)
+        if not study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
+            errors = (t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs)
+            raise ValueError(f"Every trial failed; mend the first cause: {next(errors)}")
+        self.study_, self.study_name_, self.best_score_ = study, name.full, study.best_value
+        self.trials_ = study.trials_dataframe()
+        # Optuna gives a pruned trial the mean of its first folds, which could pass for the best.
+        self.trials_["value"] = self.trials_["value"].where(self.trials_["state"] == "COMPLETE")
+        self._refit(X, y, sample_weight, study.best_params)
 
-    def _fitted(self, model: BaseEstimator, X: Epochs, y: IntArray | None) -> BaseEstimator:
-        return fit_with_people(model, X, np.asarray(y))
+    def _fitted(self, model: BaseEstimator, X: Epochs, y: Any, weights: Weights) -> BaseEstimator:
+        return fit_with_people(model, X, y, weights)
 
     def _drop_private_details(self) -> None:
         """Forget the password, and the names of machines and nights; `save_model` calls this."""
         self.storage = without_secrets(self.storage)
+        vars(self).pop("study_", None)
         if hasattr(self, "trials_"):
             named = ["user_attrs_owner", "user_attrs_error"]
             self.trials_ = self.trials_.drop(columns=named, errors="ignore")
@@ -163,16 +199,23 @@ class OptunaSearch(BestOfSearch):
                 )
         return {name: own[name] for name, values in self.space.items() if _holds(values, own[name])}
 
-    def _study_name(self, X: Epochs, y: IntArray) -> str:
-        space = {name: distribution_to_json(values) for name, values in self.space.items()}
-        question = model_digest([self.estimator, space, self.scoring, self.n_folds], False)
-        return f"skapnea-{combine(question, rows_digest(X, y))[:16]}"
+    def _name(self, X: Epochs, y: IntArray, weights: Weights) -> StudyName:
+        settings = {
+            "space": {name: distribution_to_json(self.space[name]) for name in sorted(self.space)},
+            "scoring": self.scoring,
+            "n_folds": self.n_folds,
+            "weights": weights,
+        }
+        return name_study(self.study_name, self.estimator, settings, data_key(X, y))
 
 
-def _holds(values: BaseDistribution, value: Any) -> bool:
+def _holds(values: Any, value: Any) -> bool:
     if isinstance(values, CategoricalDistribution):
         return value in values.choices
-    return isinstance(value, Real) and values._contains(float(value))
+    if not isinstance(value, Real) or not values.low <= value <= values.high:
+        return False
+    steps = (value - values.low) / values.step if values.step else 0
+    return math.isclose(steps, round(steps), abs_tol=1e-8)
 
 
 def _score_fold(
@@ -180,6 +223,7 @@ def _score_fold(
     scorer: Callable[..., float],
     X: Epochs,
     y: IntArray,
+    weights: Weights,
     folds: list[Split],
     job: tuple[dict[str, Any], int],
 ) -> float | str:
@@ -189,8 +233,11 @@ def _score_fold(
         with warnings.catch_warnings():
             # The final fit warns of the same gaps, once.
             warnings.simplefilter("ignore", UnmeasuredWarning)
-            model = fit_with_people(clone(estimator).set_params(**parameters), X[train], y[train])
-            score = float(scorer(model, X[test], y[test]))
+            model = clone(estimator).set_params(**parameters)
+            model = fit_with_people(model, X[train], y[train], weights_of(weights, train))
+            weighted = {} if weights is None else {"sample_weight": weights[test]}
+            with config_context(enable_metadata_routing=False):
+                score = float(scorer(model, X[test], y[test], **weighted))
     except MissingChannelError:
         raise
     except (ValueError, ArithmeticError) as error:

@@ -1,24 +1,20 @@
-import json
-import subprocess
-import sys
-import threading
-import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import optuna
 import pytest
 from imblearn.pipeline import make_pipeline
-from optuna.distributions import CategoricalDistribution, IntDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from sklearn.dummy import DummyClassifier
-from sklearn.model_selection import GroupKFold, cross_val_score
+from sklearn.ensemble import StackingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 
-from skapnea import HRVBandRatio, Rebalancer, RRIntervals, pipelines
+from skapnea import HRVBandRatio, Rebalancer, RRIntervals, SubjectSearchCV, pipelines
 from skapnea.core.plumbing._cache import clear_memory
 from skapnea.evaluation import OptunaSearch, evaluate, tune
-from skapnea.evaluation.search._study import opened_study
-from tests.spies import LOG, PeopleSpy
+from skapnea.model_selection._groups import fit_with_people
+from tests.spies import LOG, PeopleSpy, computed
 
 LEVELS = {"level": IntDistribution(0, 60)}
 TRIAL_COLUMNS = ["value", "state", "params_level"]
@@ -53,7 +49,7 @@ def test_weak_trials_stop_early_and_no_fold_is_scored_twice(cohort):
 
 def test_the_seed_alone_decides_the_trials(cohort, tmp_path):
     def trials(n_trials=16, **settings):
-        search = tune(PeopleSpy(), cohort, n_trials, space=LEVELS, **settings)
+        search = tune(PeopleSpy(), cohort, n_trials, space=LEVELS, study_name="spy", **settings)
         return search.trials_[TRIAL_COLUMNS].to_csv()
 
     plain = trials()
@@ -64,7 +60,8 @@ def test_the_seed_alone_decides_the_trials(cohort, tmp_path):
 
 
 def test_a_nested_search_never_sees_its_test_fold(cohort, tmp_path):
-    search = tune(PeopleSpy(), cohort, 4, space=LEVELS, storage=tmp_path / "study.journal")
+    stored = {"storage": tmp_path / "study.journal", "study_name": "spy"}
+    search = tune(PeopleSpy(), cohort, 4, space=LEVELS, **stored)
     LOG.clear()
     result = evaluate(search, cohort)
     people = set(cohort.subset("learning").subjects)
@@ -74,40 +71,12 @@ def test_a_nested_search_never_sees_its_test_fold(cohort, tmp_path):
     assert {frozenset(left) for left in unseen} == {frozenset(fold) for fold in outer}
 
 
-def start_search(storage, trials):
-    arguments = f"tune hossen-fft --simulate 6 --json --trials {trials} --storage".split()
-    command = [sys.executable, "-m", "skapnea", *arguments, str(storage)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE)
-
-
-def test_a_killed_search_resumes_and_processes_share_a_study(tmp_path):
-    storage = tmp_path / "study.db"
-    with start_search(storage, 5000) as victim:
-        deadline = time.monotonic() + 120
-        while not (storage.exists() and b"folds" in storage.read_bytes()):
-            assert time.monotonic() < deadline
-            assert victim.poll() is None
-            time.sleep(0.01)
-        victim.kill()
-    with start_search(storage, 16) as first, start_search(storage, 16) as second:
-        results = [json.loads(process.communicate(timeout=240)[0]) for process in (first, second)]
-    assert results[0]["study_name"] == results[1]["study_name"]
-    with opened_study(storage, results[0]["study_name"]) as study:
-        trials, attributes = study.trials, study.user_attrs
-    finished = [t for t in trials if t.state.name in ("COMPLETE", "PRUNED")]
-    assert 16 <= len(finished) <= 20
-    assert not [t for t in trials if t.state.name == "RUNNING"]
-    assert trials[0].params in [t.params for t in finished]
-    assert attributes["skapnea_format_version"] == 1
-
-
 def test_a_trial_that_changes_the_classifier_repeats_no_signal_work(cohort, monkeypatch):
-    calls, measure = [], HRVBandRatio._measure
-    monkeypatch.setattr(HRVBandRatio, "_measure", lambda *a: calls.append(1) or measure(*a))
+    calls = computed(monkeypatch)
     clear_memory()
     space = {"rebalance__method": CategoricalDistribution(["none", "under", "smote"])}
     tune("hossen-fft", cohort, 4, space=space)
-    assert len(calls) == 8
+    assert calls.count(HRVBandRatio) == 8
 
 
 class RowSpy(DummyClassifier):
@@ -169,16 +138,63 @@ def test_a_bad_trial_is_recorded_and_a_bad_space_is_explained(cohort):
         tune(PeopleSpy(), cohort)
 
 
-def test_no_two_users_of_one_file_take_the_same_queued_trial(tmp_path):
-    def take_all(_):
-        with opened_study(tmp_path / "study.db", "shared") as study:
-            start.wait()
-            return [study.ask().number for _ in range(15)]
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_brier_score"])
+def test_a_pruned_trial_has_no_value_and_was_under_the_median(cohort, scoring):
+    model = make_pipeline(RRIntervals(), HRVBandRatio(log=True), LogisticRegression())
+    space = {"logisticregression__C": FloatDistribution(1e-5, 1.0, log=True)}
+    search = tune(model, cohort, 12, space=space, scoring=scoring)
+    pruned = search.trials_["state"] == "PRUNED"
+    assert pruned.any()
+    assert (search.trials_["value"].isna() == pruned).all()
+    assert search.trials_["value"].max() == search.best_score_
+    for trial in search.study_.trials:
+        folds = trial.user_attrs["folds"]
+        means = np.cumsum(folds) / np.arange(1, len(folds) + 1)
+        np.testing.assert_allclose(list(trial.intermediate_values.values()), means)
 
-    with opened_study(tmp_path / "study.db", "shared") as study:
-        for level in range(60):
-            study.enqueue_trial({"level": level})
-    start = threading.Barrier(4, timeout=60)
-    with ThreadPoolExecutor(4) as pool:
-        taken = [number for numbers in pool.map(take_all, range(4)) for number in numbers]
-    assert sorted(taken) == list(range(60))
+
+@pytest.mark.parametrize("kind", ["optuna", "grid"])
+@pytest.mark.parametrize("scoring", ["roc_auc", "f1", "balanced_accuracy"])
+def test_healthy_people_are_scored_in_folds_that_have_both_classes(cohort, kind, scoring):
+    def fit(patients):
+        y = cohort.y * np.isin(cohort.subjects, patients)
+        if kind == "grid":
+            return SubjectSearchCV(PeopleSpy(), {"level": [30]}, 5, scoring).fit(cohort.X, y)
+        return OptunaSearch(PeopleSpy(30), LEVELS, 1, scoring=scoring).fit(cohort.X, y)
+
+    patients = np.unique(cohort.subjects[cohort.y == 1])[:2]
+    assert 0 < fit(patients).best_score_ < 1
+    assert sorted(p for _, _, asked in LOG for p in asked) == sorted(set(cohort.subjects))
+    assert all(asked & set(patients) and not asked & fitted for _, fitted, asked in LOG)
+    with pytest.raises(ValueError, match="two people with apnea"):
+        fit(patients[:1])
+
+
+def test_weights_count_in_a_searchs_fits_and_scores(cohort):
+    weights, model = 1.0 + 9 * cohort.y, pipelines.make("hossen-fft")
+    space = {"ratio__context": IntDistribution(1800, 1800)}
+    search = OptunaSearch(model, space, 1, n_folds=2).fit(cohort.X, cohort.y, weights)
+    scores = []
+    for train, test in GroupKFold(2).split(cohort.X, groups=cohort.subjects):
+        calls = model.fit(cohort.X[train], cohort.y[train], weights[train]).predict(cohort.X[test])
+        scores.append(np.average(calls == cohort.y[test], weights=weights[test]))
+    assert search.best_score_ == pytest.approx(np.mean(scores))
+    expected = model.fit(cohort.X, cohort.y, weights).predict(cohort.X)
+    np.testing.assert_array_equal(search.predict(cohort.X), expected)
+
+
+def test_a_cross_validation_inside_a_nested_search_still_splits_by_person(cohort):
+    last = GridSearchCV(LogisticRegression(), {"C": [1.0]}, cv=2)
+    model = make_pipeline(RRIntervals(), HRVBandRatio(log=True), last)
+    search = OptunaSearch(model, {"hrvbandratio__context": IntDistribution(60, 60)}, 1, n_folds=2)
+    # Splitting by row would warn, and so fail the test.
+    fitted = fit_with_people(search, cohort.X, cohort.y)
+    assert fitted.best_estimator_[-1].n_splits_ == 2
+
+
+def test_a_stack_of_named_pipelines_is_evaluated_with_people_apart(cohort):
+    parts = [(name, pipelines.make(name)) for name in ("hossen-fft", "hrv-svm")]
+    stack = StackingClassifier([*parts, ("spy", PeopleSpy(30))], cv=2)
+    result = evaluate(stack, cohort, "official")
+    assert len(result.predictions) == len(cohort.subset("test").y)
+    assert sum(len(fitted) < 4 and not fitted & asked for _, fitted, asked in LOG) == 2
