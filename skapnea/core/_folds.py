@@ -56,13 +56,13 @@ def search_folds(people: StrArray, y: IntArray, n_folds: int, scoring: object) -
     )
 
 
-def dealt_folds(people: StrArray, y: IntArray, n_folds: int) -> IntArray:
-    """Give each row a fold. Dealing people by their share of apnea makes the folds alike."""
+def ranked_people(people: StrArray | IntArray, y: IntArray) -> IntArray:
+    """Give each row its person's rank by share of apnea, in which names play no part."""
     _, first, person = np.unique(people, return_index=True, return_inverse=True)
     order = np.lexsort([first, np.bincount(person, y) / np.bincount(person)])
-    return np.asarray(np.argsort(order) % n_folds)[person]
+    return np.argsort(order)[person]
 
 
 def _dealt(people: StrArray, y: IntArray, n_folds: int) -> list[Split]:
-    fold = dealt_folds(people, y, n_folds)
+    fold = ranked_people(people, y) % n_folds
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]

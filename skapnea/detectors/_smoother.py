@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LogisticRegression
 
 from skapnea.core._epochs import Epochs, one_summary
-from skapnea.core._folds import dealt_folds, spread_rows
+from skapnea.core._folds import ranked_people, spread_rows
 from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.core._weights import Weights, fit_weighted, weights_of
 from skapnea.core.plumbing._compat import NON_NEGATIVE, HasMethods, Interval
@@ -19,6 +19,9 @@ from skapnea.dsp._pooling import smooth_scores
 # With fewer people, a calibration learns who they are rather than how far to trust a score.
 _MIN_PEOPLE_TO_CALIBRATE = 8
 _SUREST = 1e-6
+# Each person costs a whole night's features, which fewer rows than this would not repay.
+_LEAST_ROWS_PER_PERSON = 100
+_NIGHTS_AT_ONCE = 25
 
 
 class NightSmoother(NightEstimator):
@@ -43,6 +46,10 @@ class NightSmoother(NightEstimator):
     n_folds : int or None, default=3
         The folds by person whose held-out scores fit a logistic calibration. With None, or fewer
         than eight people, the scores are taken for log-odds as they are.
+    max_rows : int or None, default=None
+        A larger training set is thinned to this many rows, so that the fit's memory does not grow
+        with the cohort. Everyone gives fewer rows, down to 100; beyond that, people are picked
+        evenly from the healthiest to the most ill. None keeps all.
 
     Attributes
     ----------
@@ -77,6 +84,7 @@ class NightSmoother(NightEstimator):
         "threshold": [Interval(Real, 0, 1, closed="neither")],
         "rows_per_person": [Interval(Integral, 1, None, closed="left"), None],
         "n_folds": [Interval(Integral, 2, None, closed="left"), None],
+        "max_rows": [Interval(Integral, 2 * _LEAST_ROWS_PER_PERSON, None, closed="left"), None],
     }
 
     def __init__(
@@ -87,12 +95,14 @@ class NightSmoother(NightEstimator):
         threshold: float = 0.5,
         rows_per_person: int | None = 500,
         n_folds: int | None = 3,
+        max_rows: int | None = None,
     ) -> None:
         self.estimator = estimator
         self.smoothing = smoothing
         self.threshold = threshold
         self.rows_per_person = rows_per_person
         self.n_folds = n_folds
+        self.max_rows = max_rows
 
     def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
         labels = np.asarray(y)
@@ -106,18 +116,24 @@ class NightSmoother(NightEstimator):
             self.slope_, self.intercept_ = self._calibration(X, labels, weights)
 
     def _thinned(self, X: Epochs, y: IntArray) -> IntArray:
-        _, person, counts = np.unique(X.subjects, return_inverse=True, return_counts=True)
+        person = _ranked_people(X, y)
+        counts, most = np.bincount(person), self.rows_per_person or len(X)
+        people = np.split(np.argsort(person, kind="stable"), np.cumsum(counts)[:-1])
+        if self.max_rows and np.minimum(counts, most).sum() > self.max_rows:
+            chosen = spread_rows(len(people), self.max_rows // _LEAST_ROWS_PER_PERSON)
+            people, most = [people[k] for k in chosen], min(most, self.max_rows // len(chosen))
         kept = np.zeros(len(X), dtype=bool)
-        for rows in np.split(np.argsort(person, kind="stable"), np.cumsum(counts)[:-1]):
-            kept[rows[spread_rows(len(rows), self.rows_per_person or len(rows))]] = True
+        for rows in people:
+            kept[rows[spread_rows(len(rows), most)]] = True
         # A class so rare that thinning would lose it keeps all its rows.
         return np.flatnonzero(kept | ~np.isin(y, y[kept]))
 
     def _calibration(self, X: Epochs, y: IntArray, weights: Weights) -> tuple[float, float]:
-        people = X.subjects
-        if self.n_folds is None or len(np.unique(people)) < _MIN_PEOPLE_TO_CALIBRATE:
+        person = _ranked_people(X, y)
+        if self.n_folds is None or person.max() + 1 < _MIN_PEOPLE_TO_CALIBRATE:
             return 1.0, 0.0
-        fold = dealt_folds(people, y, self.n_folds)
+        # Dealing people out by their share of apnea makes the folds alike.
+        fold = person % self.n_folds
         scores = np.empty(len(y))
         for held_out in (fold == k for k in np.unique(fold)):
             if not np.ptp(y[~held_out]):
@@ -133,6 +149,12 @@ class NightSmoother(NightEstimator):
     def _smoothed(self, model: BaseEstimator, X: Epochs) -> FloatArray:
         if not len(X):
             raise ValueError("There are no rows to predict; give recordings of at least one row.")
+        scores, part = np.empty(len(X)), X._night // _NIGHTS_AT_ONCE
+        for rows in (part == k for k in np.unique(part)):
+            scores[rows] = self._smoothed_at_once(model, X[rows])
+        return scores
+
+    def _smoothed_at_once(self, model: BaseEstimator, X: Epochs) -> FloatArray:
         whole = Epochs(X.recordings, X.duration, X.step)
         if hasattr(model, "decision_function"):
             raw = np.ravel(model.decision_function(whole))
@@ -165,3 +187,9 @@ class NightSmoother(NightEstimator):
 
     def _predict(self, X: Epochs) -> BoolArray:
         return self.predict_proba(X)[:, 1] > self.threshold
+
+
+def _ranked_people(X: Epochs, y: IntArray) -> IntArray:
+    # Numbers stand for the names, which would take much memory in a large cohort.
+    names = [night.subject or night.name for night in X.recordings]
+    return ranked_people(np.unique(names, return_inverse=True)[1][X._night], y)

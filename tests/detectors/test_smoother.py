@@ -56,3 +56,26 @@ def test_jitter_repeats_the_training_rows_alone_and_keeps_their_people(cohort):
         np.testing.assert_array_equal(found, np.tile(given, 2))
     moved = seen.X_.recordings[2].beats - X.recordings[0].beats
     assert moved.std() == pytest.approx(0.02, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("max_rows", "people", "rows"), [(960, 8, 960), (880, 8, 880), (300, 3, 300)]
+)
+def test_a_cohort_is_thinned_to_max_rows_from_the_healthiest_to_the_most_ill(
+    cohort, max_rows, people, rows
+):
+    model = NightSmoother(scripted(cohort, cohort.y - 0.5), max_rows=max_rows)
+    seen = model.fit(cohort.X, cohort.y).estimator_.X_
+    shares = {name: cohort.y[cohort.subjects == name].mean() for name in set(cohort.subjects)}
+    kept = [shares[name] for name in set(seen.subjects)]
+    assert (len(kept), len(seen)) == (people, rows)
+    assert (min(kept), max(kept)) == (min(shares.values()), max(shares.values()))
+
+
+def test_scoring_in_parts_changes_nothing(cohort, monkeypatch):
+    scores = np.random.default_rng(0).normal(size=len(cohort.y))
+    model = NightSmoother(scripted(cohort, scores)).fit(cohort.X, cohort.y)
+    shuffled = cohort.X[np.random.default_rng(1).permutation(len(scores))]
+    whole = model.predict_proba(shuffled)
+    monkeypatch.setattr("skapnea.detectors._smoother._NIGHTS_AT_ONCE", 3)
+    np.testing.assert_array_equal(model.predict_proba(shuffled), whole)
