@@ -65,6 +65,8 @@ class Contents:
     start_time: datetime.datetime | datetime.time | None = None
     format: str = ""
     origin: float = 0.0
+    # The recording's other files, which no export may replace but which hold none of its samples.
+    beside: list[Path] = field(default_factory=list)
     annotations: Events = field(default_factory=Events)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -165,7 +165,7 @@ def read_with(path: PathLike, options: Options) -> Reading:
         notes=notes + cautions,
         start_time=found.start_time,
     )
-    files = tuple(dict.fromkeys(found.files))
+    files = tuple(dict.fromkeys(found.files + found.beside))
     return Reading(
         recording,
         notes,

@@ -25,7 +25,7 @@ _MACHINE_FLOW = (
 _PATTERNS = {
     "ecg": [
         r"\b(e[ck]g|lead|ml) ?ii\b|\be[ck]g ll ra\b|^ii( [mu]v)?$",
-        r"\b([lr]?(e[ck]g(l|r|ll|la|ra)?){1,2}|e[ck]g(i{1,3}|raw|[mu]v)|"
+        r"\b([lr]?(e[ck]g(l|r|ll|la|ra)?){1,2}|e[ck]g(i{1,3}|raw|waveform|[mu]v)|"
         r"ele[ck]tro[ck]ardiogram\w*|экг)\b|心电",
         rf"^(lead )?{_LEAD}( [mu]v)?$|^lead \d+$",
     ],
@@ -43,7 +43,7 @@ _PATTERNS = {
         rf"^(?!.*{_RAW_BELT}).*{_CHEST}|^resp c$",
         _CHEST,
         r"^(resp|respiration|respiratory|rsp|breathing|effort|atmung)"
-        r"( (\d|sum|signal|effort|belt|imp\w*|[mu]?v|pm|ohm|l))*$",
+        r"( (\d|sum|signal|waveform|effort|belt|imp\w*|[mu]?v|pm|ohm|l))*$",
     ],
     "ppg": [r"\b(plet\w*|plesmo|plth|ppg|bvp|photopleth\w*|pulse wave\w*)\b"],
     "airflow": [

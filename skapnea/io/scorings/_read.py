@@ -21,6 +21,7 @@ from skapnea.io.scorings.layouts import (
     _noxturnal,
     _nsrr,
     _remlogic,
+    _screening,
     _twin,
     _ucd,
 )
@@ -48,6 +49,7 @@ LAYOUTS = (
     Layout("ResMed's events", _edf.is_resmed, _edf.read_resmed),
     Layout("skapnea's export", _edf.is_own, _edf.read_own),
     Layout("EDF+ annotations", _edf.is_mine, _edf.read),
+    Layout("skapnea's export", _screening.is_mine, _screening.read),
     Layout("Alice's RML", _alice.is_mine, _alice.read),
     Layout("RemLogic's export", _remlogic.is_mine, _remlogic.read),
     Layout("NSRR or Compumedics XML", _nsrr.is_mine, _nsrr.read),

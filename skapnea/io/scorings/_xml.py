@@ -97,7 +97,8 @@ def _checked_bytes(path: Path) -> bytes:
 def _true_encoding(raw: bytes) -> str | None:
     """Overrule a declaration that an editor left behind when it saved the file in another way."""
     if b"\0" in raw[:4]:
-        return "utf-16" if raw[:2] in (codecs.BOM_LE, codecs.BOM_BE) else None
+        is_marked = raw[:2] in (codecs.BOM_LE, codecs.BOM_BE)
+        return "utf-16" if is_marked else "utf-16le" if raw[0] else "utf-16be"
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for at in range(0, len(raw), _BLOCK):

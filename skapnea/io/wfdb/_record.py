@@ -92,7 +92,7 @@ def read_wfdb(path: Path, named: Path, fs: float | None) -> Contents:
         raise refusal(path, cause if missing else "the record has no signals")
     elif missing:
         contents.warnings.append(f"{listing(missing)} is missing or empty, so it is left out.")
-    contents.files += beside
+    contents.beside = beside
     return contents
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from skapnea.core._events import Events
+from skapnea.io._limits import MAX_SECONDS
 from skapnea.io.edf._header import is_edf
 from skapnea.io.edf._recording import read_edf
 from skapnea.io.scorings._event_kinds import OTHER, event_kind
@@ -54,7 +55,11 @@ def read_own(path: Path, night: Night) -> Events:
     """Read a screening's events, and keep its unscored minutes from becoming normal."""
     events = read(path, night)
     night.notes.append(OWN_CALLS)
-    night.unscored, night.in_seconds = events[events.kind == "Unscored"], True
+    unscored = events[events.kind == "Unscored"]
+    # A screening ends with the last whole minute.
+    last = min(night.duration, MAX_SECONDS) // 60 * 60
+    night.unscored = Events([*unscored.onset, last], [*unscored.duration, 60])
+    night.in_seconds = True
     # The only annotation without a duration is the screening's summary.
     night.meanings |= dict.fromkeys(events.kind[events.duration == 0].tolist(), OTHER)
     return events
