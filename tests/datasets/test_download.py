@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import threading
 import time
 from collections import Counter
@@ -11,6 +12,7 @@ import pytest
 
 from skapnea.datasets import fetch_apnea_ecg, load_slpdb
 from skapnea.datasets._download import ensure_files
+from skapnea.evaluation import leaderboard, save_leaderboard
 
 
 def sha256(content):
@@ -116,3 +118,25 @@ def test_test_labels_must_match_the_servers_list(server, real_data, tmp_path):
 def test_slpdb_downloads(server, real_data, tmp_path):
     serve(server, real_data("slpdb"))
     assert len(load_slpdb(tmp_path).nights) == 16
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a umask")
+@pytest.mark.parametrize("umask", [0o002, 0o027])
+def test_downloads_and_results_follow_the_umask(server, tmp_path, cohort, umask):
+    before = os.umask(umask)
+    try:
+        fetch(tmp_path)
+        board = leaderboard("majority", cohort, "subject", resume=tmp_path / "results")
+        save_leaderboard(board, tmp_path / "out" / "board.csv")
+    finally:
+        os.umask(before)
+    modes = Counter(path.stat().st_mode & 0o777 for path in tmp_path.rglob("*"))
+    assert modes == {0o666 & ~umask: 3, 0o777 & ~umask: 3}
+
+
+def test_a_partial_copy_is_completed_in_its_own_folder(server, real_data, tmp_path):
+    serve(server, real_data("slpdb"))
+    for suffix in ("hea", "ecg", "st"):
+        (tmp_path / f"slp03.{suffix}").write_bytes(server.files[f"slp03.{suffix}"])
+    assert load_slpdb(tmp_path).name == "slpdb"
+    assert len(list(tmp_path.iterdir())) == 48
