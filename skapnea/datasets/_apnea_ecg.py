@@ -85,6 +85,7 @@ def fetch_apnea_ecg(
         NAME, nights=(len(records), len(wanted)), minutes=(sum(map(len, labels)), minutes)
     )
     notes = [*partial, _INFERRED, *notes]
+    test = [record for record in records if record in test]
     return Dataset.from_labels(name, recordings, labels, ahi=ahi, test=test, notes=notes)
 
 

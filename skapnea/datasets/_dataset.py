@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -11,11 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skapnea.core._epochs import Epochs
-from skapnea.core._errors import unknown_choice
+from skapnea.core._errors import SkapneaWarning, unknown_choice
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording, format_duration, html_summary
 from skapnea.core._signal import check_positive
 from skapnea.core._typing import FloatArray, IntArray, StrArray
+from skapnea.core.plumbing._text import printable
 
 SUBSETS = ("all", "learning", "test")
 # The Computers in Cardiology 2000 challenge's classes, by a night's apnea minutes.
@@ -75,6 +77,8 @@ class Dataset:
     def __post_init__(self) -> None:
         if np.shape(self.y) != self.X.shape or not np.isin(self.y, (0, 1)).all():
             raise ValueError(f"{self.name}: give one label, 0 or 1, for each of the rows of X.")
+        # A pandas Series would be indexed by its labels, and a list not at all.
+        object.__setattr__(self, "y", np.asarray(self.y, dtype=np.intp))
 
     @classmethod
     def from_labels(
@@ -102,7 +106,8 @@ class Dataset:
             For each night, one label after another from time zero: 1 for apnea, 0 for none, NaN
             where nobody labelled. A minute without a label gets no row.
         ahi : sequence of float, default=None
-            Each night's reference index, in events an hour.
+            Each night's reference index, in events an hour, in the recordings' order. A pandas
+            Series whose index holds the recordings' names is taken by name.
         test : iterable of str, default=()
             The records that the official protocol scores. The others are the learning set.
         events : mapping of str to Events, default=None
@@ -128,7 +133,17 @@ class Dataset:
         y = np.concatenate(minutes)
         labelled = ~np.isnan(y)
         apnea_minutes = np.array([np.nansum(night) for night in minutes])
-        test = set(test)
+        names = [r.name for r in recordings]
+        test = {test} if isinstance(test, str) else set(test)
+        if unknown := sorted(map(repr, test.difference(names))):
+            warnings.warn(
+                f"{name}: test names {', '.join(unknown[:3])}, which no recording is called; give "
+                "the names of the test records.",
+                SkapneaWarning,
+                stacklevel=2,
+            )
+        if isinstance(ahi, pd.Series) and set(names) <= set(ahi.index):
+            ahi = ahi[names]
         nights = pd.DataFrame(
             {
                 "subject": [r.subject or r.name for r in recordings],
@@ -138,7 +153,7 @@ class Dataset:
                 ),
                 "subset": ["test" if r.name in test else "learning" for r in recordings],
             },
-            index=pd.Index([r.name for r in recordings], name="record"),
+            index=pd.Index(names, name="record"),
         )
         y_known = y[labelled].astype(np.intp)
         return cls(name, X[labelled], y_known, nights, dict(events or {}), simulated, tuple(notes))
@@ -208,8 +223,12 @@ class Dataset:
         title, rows = self._summary()
         return f"<{'; '.join([title, *(f'{key}: {value}' for key, value in rows)])}>"
 
+    def __str__(self) -> str:
+        return "\n".join([repr(self), *(f"  {printable(note)}" for note in self.notes)])
+
     def _repr_html_(self) -> str:
-        return html_summary(*self._summary())
+        title, rows = self._summary()
+        return html_summary(title, [*rows, *(("note", note) for note in self.notes)])
 
 
 def _minute_labels(recording: Recording, labels: FloatArray, seconds: float) -> FloatArray:
