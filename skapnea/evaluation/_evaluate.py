@@ -1,32 +1,42 @@
 """Fitting and scoring one model under one protocol."""
 
+import os
+import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skapnea.core._epochs import Epochs, one_summary
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core.plumbing._cache import _MEMORY_VARIABLE, FOLDER_VARIABLE
 from skapnea.core.plumbing._files import versions
 from skapnea.core.plumbing._parallel import parallel_map
+from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets._dataset import Dataset
 from skapnea.detectors._night import night_index
 from skapnea.evaluation._parts import fitted_elsewhere, own_unit
 from skapnea.evaluation._protocols import NotApplicableError, Plan, Splitter, make_plan
 from skapnea.evaluation._protocols import check_dataset as check_dataset
-from skapnea.evaluation._records import record_table, rows_for_cut, screen_cut
+from skapnea.evaluation._records import record_table
 from skapnea.evaluation._result import Evaluation
 from skapnea.evaluation._scores import score_table
 from skapnea.model_selection._groups import fit_with_people
 from skapnea.pipelines._registry import as_estimator
 
 # A cohort is predicted in parts, so that its features are never in memory all at once.
-_NIGHTS_AT_ONCE = 50
+_NIGHTS_AT_ONCE = 25
+# Beyond this many nights, the rhythm's features fill the cache in memory.
+COHORT_ABOVE = 150
+# Holds the nights that are predicted at once, twice over.
+_COHORT_MEMORY_MB = "50"
 UNMEASURED = "that a step could not measure; they were predicted and counted all the same."
 
 
@@ -40,6 +50,7 @@ def evaluate(
     unit: str | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
+    progress: bool | None = None,
 ) -> Evaluation:
     """Fit copies of a model and score every labelled minute that they did not see.
 
@@ -69,6 +80,9 @@ def evaluate(
         Processes for the folds; -1 uses all cores. joblib's active back end, such as Dask, is used.
     random_state : int, default=0
         Seeds the shuffled minutes and the intervals. The model keeps its own seeds.
+    progress : bool, default=None
+        Whether to report each finished fold and the time left, on standard error. None does so for
+        a cohort of more than 150 nights.
 
     Returns
     -------
@@ -83,20 +97,49 @@ def evaluate(
     Notes
     -----
     A night's class comes from its share of predicted apnea minutes, cut where that best parts
-    classes A and C among the training nights. Its index is the one that :func:`skapnea.screen`
-    gives with the fold's model.
+    classes A and C in the other folds; with one fold, at 52.5 minutes in eight hours. Its index is
+    the one that :func:`skapnea.screen` gives with the fold's model.
     """
     model = as_estimator(model)
     plan = make_plan(data, protocol, n_folds, unit or own_unit(model), random_state, test)
-    return run_plan(model, plan, n_jobs, random_state)
+    n_nights = max(len(plan.data.nights), len(plan.scored.nights))
+    with room_for(n_nights, n_jobs):
+        shown = n_nights > COHORT_ABOVE if progress is None else progress
+        return run_plan(model, plan, n_jobs, random_state, shown)
 
 
-def run_plan(model: BaseEstimator, plan: Plan, n_jobs: int | None, random_state: int) -> Evaluation:
+@contextmanager
+def room_for(n_nights: int, n_jobs: int | None) -> Iterator[None]:
+    """Keep a cohort's features on disk and few in memory, where the user has set nothing else."""
+    # Workers share a folder of their own accord, and would outlive these settings.
+    if n_nights <= COHORT_ABOVE or joblib.effective_n_jobs(n_jobs) > 1:
+        yield
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        settings = {FOLDER_VARIABLE: scratch, _MEMORY_VARIABLE: _COHORT_MEMORY_MB}
+        unset = {name: value for name, value in settings.items() if not os.environ.get(name)}
+        os.environ.update(unset)
+        try:
+            yield
+        finally:
+            for name in unset:
+                os.environ.pop(name, None)
+
+
+def run_plan(
+    model: BaseEstimator, plan: Plan, n_jobs: int | None, random_state: int, progress: bool = False
+) -> Evaluation:
     """Fit and score a model in the plan's folds."""
     if plan.unit == "night" and not all(np.ptp(plan.data.y[train]) for train, _ in plan.folds):
-        raise NotApplicableError("A fold has no night of class A or none of C to learn from.")
+        raise NotApplicableError(
+            f"A fold of {plan.data.name} has no night of class A or none of C to learn from."
+        )
     frozen = fitted_elsewhere(model)
-    outcomes = list(parallel_map(partial(_run_fold, model, plan.data.classes), _jobs(plan), n_jobs))
+    outcomes = []
+    with progress_bar("Folds", len(plan.folds), progress) as advance:
+        for outcome in parallel_map(partial(_run_fold, model), _jobs(plan), n_jobs):
+            outcomes.append(outcome)
+            advance("")
     rows = plan.rows()
     for column in ("predicted", "score"):
         rows[column] = np.concatenate([getattr(fold, column) for fold in outcomes])[rows.index]
@@ -112,7 +155,6 @@ def run_plan(model: BaseEstimator, plan: Plan, n_jobs: int | None, random_state:
     return summarise(
         plan,
         rows.reset_index(drop=True),
-        [outcome.cut for outcome in outcomes],
         [outcome.indices for outcome in outcomes],
         random_state,
         notes,
@@ -124,16 +166,14 @@ def run_plan(model: BaseEstimator, plan: Plan, n_jobs: int | None, random_state:
 def summarise(
     plan: Plan,
     predictions: pd.DataFrame,
-    cuts: Sequence[float],
     indices: Sequence[dict[str, float]],
     random_state: int,
     notes: Sequence[str],
     unmeasured: set[str],
     **marks: Any,
 ) -> Evaluation:
-    """Score the plan's predicted rows. `cuts` and `indices` have an entry for each fold."""
-    records = record_table(predictions, plan.scored, cuts, indices)
-    records["unmeasured"] = records.index.isin(unmeasured)
+    """Score the plan's predicted rows. `indices` has an entry for each fold."""
+    records = record_table(predictions, plan.scored, indices)
     scores = score_table(predictions, records, random_state, plan.unit)
     said = [*plan.scored.notes, *plan.notes, *notes]
     if count := scores.loc["unscored_records", "value"]:
@@ -141,7 +181,7 @@ def summarise(
             f"{count:.0f} of {len(records)} records have no scorable time, and so no index. They "
             "count as wrong in the screen and at AHI 5, and are not in the index's error."
         )
-    if count := records["unmeasured"].sum():
+    if count := records.index.isin(unmeasured).sum():
         said.append(f"{count} of {len(records)} records have {plan.unit}s {UNMEASURED}")
     return Evaluation(
         plan.scored.name,
@@ -173,7 +213,6 @@ class _Job:
 class _Outcome:
     predicted: IntArray
     score: FloatArray
-    cut: float
     indices: dict[str, float]
     unmeasured: set[str]
     warnings: list[tuple[type[Warning], str]]
@@ -188,23 +227,20 @@ def _jobs(plan: Plan) -> Iterator[_Job]:
         yield _Job(plan.data.X[train], plan.data.y[train], X[rows], names)
 
 
-def _run_fold(model: BaseEstimator, classes: pd.Series, job: _Job) -> _Outcome:
-    X, cut, indices = job.scored, 0.5, {}
+def _run_fold(model: BaseEstimator, job: _Job) -> _Outcome:
+    X, indices = job.scored, {}
     # A worker's warnings would be lost or repeated for every fold, so they travel with the result.
     with warnings.catch_warnings(record=True) as caught, one_summary() as gaps:
         fitted = fit_with_people(model, job.X, job.y)
         predicted, score = _predict(fitted, X)
         if X.duration is not None:
-            sample = rows_for_cut(job.X, classes)
-            calls = _predict(fitted, sample)[0] if len(sample) else np.empty(0)
-            cut = screen_cut(pd.Series(calls).groupby(sample.records).mean(), classes)
             starts = X.starts
             for night, rows, _ in X._by_night():
                 if night.name in job.whole:
                     rows = rows[np.unique(starts[rows], return_index=True)[1]]
                     indices[night.name] = night_index(fitted, night, starts[rows], predicted[rows])
     others = [(w.category, str(w.message)) for w in caught]
-    return _Outcome(predicted, score, cut, indices, set(gaps), others)
+    return _Outcome(predicted, score, indices, set(gaps), others)
 
 
 def _predict(model: BaseEstimator, X: Epochs) -> tuple[IntArray, FloatArray]:

@@ -11,7 +11,6 @@ from skapnea.core._typing import PathLike
 from skapnea.datasets._dataset import Dataset
 from skapnea.evaluation._evaluate import summarise
 from skapnea.evaluation._protocols import Plan, Splitter, make_plan
-from skapnea.evaluation._records import screen_cut
 from skapnea.evaluation._result import Evaluation
 from skapnea.io._limits import check_file, listing, refusal
 from skapnea.io._options import Options
@@ -75,9 +74,9 @@ def score_predictions(
 
     Notes
     -----
-    There is no model to ask about its training nights, so the cut between classes A and C is
-    learned from the other folds' predictions; with one fold it is 52.5 minutes in eight hours. For
-    the same reason, the index is always apnea minutes an hour, not a count of events.
+    A night's index is its apnea minutes for each hour in which its heartbeats, or else its first
+    channel, can be scored. Only here can :func:`evaluate` differ: it asks a model which channels it
+    reads, and takes the count of one that counts events.
 
     Examples
     --------
@@ -179,13 +178,8 @@ def score_supplied(table: pd.DataFrame, plan: Plan, random_state: int) -> Evalua
         rows["predicted"] = (score > middle).astype(np.intp)
         notes.append(f"A score above {middle:g} counts as apnea.")
     rows["score"] = np.nan_to_num(score if "score" in table else rows["predicted"].astype(float))
-    cuts = [
-        screen_cut(others.groupby("record")["predicted"].mean(), plan.scored.classes)
-        for others in (rows[rows["fold"] != fold] for fold in range(len(plan.folds)))
-        if plan.unit == "minute"
-    ] or [0.5] * len(plan.folds)
     indices: list[dict[str, float]] = [{} for _ in plan.folds]
-    return summarise(plan, rows, cuts, indices, random_state, notes, set(), supplied=True)
+    return summarise(plan, rows, indices, random_state, notes, set(), supplied=True)
 
 
 def _aligned(table: pd.DataFrame, rows: pd.DataFrame, plan: Plan) -> pd.DataFrame:

@@ -7,50 +7,41 @@ import numpy as np
 import pandas as pd
 
 from skapnea.classifiers._threshold import ThresholdClassifier
-from skapnea.core._epochs import Epochs
-from skapnea.core._folds import spread_rows
+from skapnea.core._typing import FloatArray
 from skapnea.datasets._dataset import CLASS_A_FROM, CLASS_C_BELOW, Dataset
 from skapnea.detectors._night import night_index
 
 # Midway between the challenge's classes C and A, for a night of eight hours.
 _DEFAULT_CUT = (CLASS_A_FROM + CLASS_C_BELOW) / 2 / 480
-# One cut needs few nights, and a night's share of apnea far fewer rows than it has. These leave 40
-# rows a night at the least, and a kernel model predicts slowly.
-_NIGHTS_FOR_CUT, _ROWS_FOR_CUT = 100, 4000
 
 
-def rows_for_cut(X: Epochs, classes: pd.Series) -> Epochs:
-    """Pick the training rows whose predictions set the cut; none if class A or C is lacking."""
-    mine = classes[[night.name for night in X.recordings]]
-    sides = [mine.index[mine == name] for name in "AC"]
-    if not all(map(len, sides)):
-        return X[:0]
-    X = X[X._in_records(n for s in sides for n in s[spread_rows(len(s), _NIGHTS_FOR_CUT // 2)])]
-    return X[spread_rows(len(X), _ROWS_FOR_CUT)]
+def _screen_cuts(predictions: pd.DataFrame, classes: pd.Series) -> FloatArray:
+    """Find for each fold the share of apnea minutes that best parts A from C in the other folds.
 
-
-def screen_cut(shares: pd.Series, classes: pd.Series) -> float:
-    """Find the share of predicted apnea minutes that best parts these nights' classes A and C."""
-    shares = shares[classes[shares.index].to_numpy() != "B"]
-    is_apnea = classes[shares.index] == "A"
-    if is_apnea.nunique() < 2:
-        return _DEFAULT_CUT
-    rule = ThresholdClassifier(direction="above")
-    return float(rule.fit(shares.to_numpy()[:, None], is_apnea).threshold_)
+    It needs no model, so that supplied predictions are treated just as ours are.
+    """
+    calls = predictions.groupby(["fold", "record"])["predicted"].agg(["sum", "size"])
+    cuts = np.full(predictions["fold"].max() + 1, _DEFAULT_CUT)
+    totals = calls.groupby("record").sum()
+    for fold, own in calls.groupby("fold"):
+        others = totals.sub(own.droplevel("fold"), fill_value=0)
+        others = others[(others["size"] > 0) & (classes[others.index] != "B")]
+        if (is_apnea := classes[others.index] == "A").nunique() == 2:
+            shares = (others["sum"] / others["size"]).to_numpy()[:, None]
+            cuts[fold] = ThresholdClassifier(direction="above").fit(shares, is_apnea).threshold_
+    return cuts
 
 
 def record_table(
-    predictions: pd.DataFrame,
-    data: Dataset,
-    cuts: Sequence[float],
-    indices: Sequence[dict[str, float]],
+    predictions: pd.DataFrame, data: Dataset, indices: Sequence[dict[str, float]]
 ) -> pd.DataFrame:
-    """Roll predicted rows up to nights, with each fold's cut and the indices that it gave."""
+    """Roll predicted rows up to nights, with the indices that each fold's model gave."""
     recordings = {night.name: night for night in data.X.recordings}
     fold, start, label, predicted = (
         predictions[column].to_numpy() for column in ("fold", "start", "label", "predicted")
     )
     by_minute, nights = data.X.duration is not None, {}
+    cuts = _screen_cuts(predictions, data.classes) if by_minute else np.full(len(indices), 0.5)
     for name, rows in predictions.groupby("record", sort=False).indices.items():
         distinct = rows[np.unique(start[rows], return_index=True)[1]]
         share, index = predicted[rows].mean(), math.nan
@@ -66,7 +57,7 @@ def record_table(
             ]
             weights = np.array([len(mine) for mine in rounds]) / len(rows)
             index = float(weights @ values)
-        called = "A" if share > np.mean([cuts[k] for k in fold[rows]]) else "C"
+        called = "A" if share > cuts[fold[rows]].mean() else "C"
         counts = (len(distinct), int(label[distinct].sum()), round(share * len(distinct)))
         nights[name] = (
             *(counts if by_minute else (math.nan,) * 3),

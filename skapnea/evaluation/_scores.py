@@ -19,8 +19,13 @@ SCORES = (
     *("ahi_correlation", "ahi_error", "ahi_bias", "count_accuracy"),
 )
 COUNTS = (
-    *("minutes", "records", "people", "screen_records", "screen_correct"),
-    *("unscored_records", "unmeasured_records"),
+    "minutes",
+    "records",
+    "people",
+    "screen_records",
+    "screen_correct",
+    "screen_class_a",
+    "unscored_records",
 )
 
 
@@ -59,8 +64,8 @@ def score_table(
         "people": len(people),
         "screen_records": len(screened),
         "screen_correct": (screened["class"] == screened["predicted_class"]).sum(),
+        "screen_class_a": (screened["class"] == "A").sum(),
         "unscored_records": (records["predicted_class"] == "unscored").sum(),
-        "unmeasured_records": records["unmeasured"].sum(),
     }
     rows = {name: with_interval(v, len(people)) for name, v in (by_minute | by_record).items()}
     rows |= {name: (float(count), np.nan, np.nan) for name, count in counts.items()}

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import SEVERITY_FROM
 from skapnea.evaluation._result import Evaluation
+from skapnea.evaluation.board._text import completed, marked_name
 from skapnea.plotting._style import (
     BLUE,
     CLASS_STYLES,
@@ -21,7 +22,11 @@ from skapnea.plotting._style import (
 
 
 def plot_leaderboard(
-    board: pd.DataFrame, protocol: str = "subject", *, ax: Axes | None = None
+    board: pd.DataFrame,
+    protocol: str = "subject",
+    *,
+    data: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw each pipeline's accuracy and interval under one protocol, beside published results.
 
@@ -31,6 +36,8 @@ def plot_leaderboard(
         What :func:`skapnea.evaluation.leaderboard` returned.
     protocol : str, default="subject"
         Which of its tables to draw.
+    data : str, default=None
+        The database's name, if the leaderboard has several; by default the first.
     ax : Axes, default=None
         Where to draw.
 
@@ -39,13 +46,18 @@ def plot_leaderboard(
     Axes
         The plot.
     """
-    rows = _scored_rows(board, "protocol", protocol)
-    published = np.where(rows["status"] == "published", " (published)", "")
+    rows = _scored_rows(board, "protocol", protocol, data)
+    labels = [
+        marked_name(row) + " (published)" * (row["status"] == "published")
+        for row in rows.to_dict("records")
+    ]
     title = f"{rows['data'].iloc[0]}, {protocol} protocol" + " (leaks)" * bool(rows["leaks"].any())
-    return _dots(ax, rows, (rows["pipeline"] + published).tolist(), title)
+    return _dots(ax, rows, labels, title)
 
 
-def plot_protocols(board: pd.DataFrame, pipeline: str, *, ax: Axes | None = None) -> Axes:
+def plot_protocols(
+    board: pd.DataFrame, pipeline: str, *, data: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw one pipeline's accuracy and interval under each protocol.
 
     Parameters
@@ -54,6 +66,8 @@ def plot_protocols(board: pd.DataFrame, pipeline: str, *, ax: Axes | None = None
         What :func:`skapnea.evaluation.leaderboard` returned.
     pipeline : str
         The pipeline's name in it.
+    data : str, default=None
+        The database's name, if the leaderboard has several; by default the first.
     ax : Axes, default=None
         Where to draw.
 
@@ -62,24 +76,29 @@ def plot_protocols(board: pd.DataFrame, pipeline: str, *, ax: Axes | None = None
     Axes
         The plot.
     """
-    rows = _scored_rows(board, "pipeline", pipeline)
-    rows = rows[rows["data"] == rows["data"].iloc[0]]
+    rows = _scored_rows(board, "pipeline", pipeline, data)
     labels = rows["protocol"] + np.where(rows["leaks"], " (leaks)", "")
-    return _dots(ax, rows, labels.tolist(), f"{pipeline} on {rows['data'].iloc[0]}")
+    return _dots(
+        ax, rows, labels.tolist(), f"{marked_name(rows.iloc[0])} on {rows['data'].iloc[0]}"
+    )
 
 
-def _scored_rows(board: pd.DataFrame, column: str, value: str) -> pd.DataFrame:
-    scored = board[board["accuracy"].notna()]
+def _scored_rows(board: pd.DataFrame, column: str, value: str, data: str | None) -> pd.DataFrame:
+    scored = completed(board).dropna(subset="accuracy")
     if value not in scored[column].tolist():
         raise unknown_choice(column, value, scored[column].unique())
-    return scored[scored[column] == value]
+    rows = scored[scored[column] == value]
+    names = rows["data"].unique().tolist()
+    if data not in (None, *names):
+        raise unknown_choice("data", data, names)
+    return rows[rows["data"] == (data or names[0])]
 
 
 def _dots(ax: Axes | None, rows: pd.DataFrame, labels: list[str], title: str) -> Axes:
     (ax,) = panels(ax, [0.3 * len(rows) + 0.3], width=7)
     for place, row in enumerate(rows.itertuples()):
         published = row.status == "published"
-        colour = GREY if published else VERMILION if row.leaks else BLUE
+        colour = GREY if published else VERMILION if row.leaks or row.frozen else BLUE
         ax.hlines(place, 100 * row.accuracy_low, 100 * row.accuracy_high, color=colour)
         ax.plot(100 * row.accuracy, place, "D" if published else "o", color=colour, ms=6)
         ax.text(
@@ -111,9 +130,9 @@ def plot_ahi(result: Evaluation, *, ax: AxesLike = None) -> list[Axes]:
     list of Axes
         The scatter plot and the Bland–Altman plot.
     """
-    nights = result.records.dropna(subset="ahi")
+    nights = result.records.dropna(subset=["ahi", "predicted_ahi"])
     if len(nights) < 2:
-        raise ValueError("This needs at least two nights with a reference AHI; add some.")
+        raise ValueError("This needs at least two scored nights with a reference AHI; add some.")
     scatter, agreement = axes = panels(ax, [3.2, 2.4], width=5.5, sharex=False)
     true, estimate = nights["ahi"], nights["predicted_ahi"]
     for name, (colour, marker, label) in CLASS_STYLES.items():
@@ -133,5 +152,6 @@ def plot_ahi(result: Evaluation, *, ax: AxesLike = None) -> list[Axes]:
     agreement.set(xlabel="Mean of the two (per hour)", ylabel="Estimated − reference\n(per hour)")
     set_title(agreement, f"Bias {bias:.1f}; 95% limits {bias - spread:.1f} to {bias + spread:.1f}")
     text = f"{result.data}, {result.protocol} protocol: r = {result['ahi_correlation']:.2f}"
+    text += " (supplied)" * result.supplied + " (NOT REFITTED)" * bool(result.frozen)
     set_title(scatter, text, result.simulated)
     return axes

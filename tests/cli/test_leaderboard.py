@@ -33,7 +33,7 @@ def test_data_repeats(cli, real_data):
     data = [f"--data={real_data(name)}" for name in ("slpdb", "apnea-ecg")]
     status, out, _ = cli("leaderboard", "--pipeline=majority", "--protocol=database", *data)
     assert status == 0
-    assert "49.4 (0.00)  38.2 (0.00)" in out or "49.4 (0.00)  61.8 (0.00)" in out
+    assert "49.4 (0.00)  38.2 (0.00)" in out
 
 
 @pytest.mark.parametrize(

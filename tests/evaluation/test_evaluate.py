@@ -1,4 +1,5 @@
 import dataclasses
+import os
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from skapnea import HRVBandRatio, Recording, RRIntervals, SubjectSearchCV, pipelines
+from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import Dataset, simulate_nights
 from skapnea.evaluation import Evaluation, compare, evaluate
 from skapnea.evaluation._protocols import splits
@@ -199,3 +201,18 @@ def test_mistakes_get_advice(cohort):
         evaluate(RRIntervals(), cohort)
     with pytest.raises(ValueError, match="did you mean 'rhythm'"):
         pipelines.make("rythm")
+
+
+def test_a_cohort_shows_its_progress_and_leaves_nothing_behind(
+    cohort, result, monkeypatch, capsys, tmp_path
+):
+    monkeypatch.setattr("skapnea.evaluation._evaluate.COHORT_ABOVE", 10)
+    monkeypatch.setattr("skapnea.evaluation._evaluate._NIGHTS_AT_ONCE", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    settings = {name: value for name, value in os.environ.items() if value}
+    clear_memory()
+    large = evaluate(banded(LogisticRegression()), cohort)
+    pd.testing.assert_frame_equal(large.predictions, result.predictions)
+    assert "Folds: 4/4" in capsys.readouterr().err
+    assert {name: value for name, value in os.environ.items() if value} == settings
+    assert not list(tmp_path.iterdir())

@@ -37,6 +37,29 @@ def test_the_same_predictions_give_the_same_figures(cohort, protocol, tmp_path):
     assert "SUPPLIED" not in repr(ours)
 
 
+@pytest.mark.parametrize("protocol", ["subject", "official"])
+def test_the_figures_are_the_same_on_real_nights_with_gaps_and_both_classes(apnea_ecg, protocol):
+    ours = evaluate("hossen-fft", apnea_ecg, protocol)
+    supplied = score_predictions(ours.predictions[COLUMNS], apnea_ecg, protocol)
+    pd.testing.assert_frame_equal(supplied.scores, ours.scores)
+    pd.testing.assert_frame_equal(supplied.records, ours.records)
+
+
+def test_the_cut_between_classes_comes_from_the_other_folds():
+    # Controls are called apnea in 30% of their minutes, which a fixed cut would take for class A.
+    nights = [
+        Recording(f"n{k}", beats=np.cumsum(np.random.default_rng(k).normal(1, 0.02, 6000)))
+        for k in range(6)
+    ]
+    data = Dataset.from_labels("d", nights, [np.full(100, k % 2) for k in range(6)])
+    table = folds(data, "night").assign(predicted=data.y | (np.arange(600) % 10 < 3))
+    assert score_predictions(table, data, "night")["screen_correct"] == 6
+    # One control that looks worse than the others is not saved by its own label.
+    table.loc[:79, "predicted"] = 1
+    classes = score_predictions(table, data, "night").records["predicted_class"]
+    assert "".join(classes) == "AACACA"
+
+
 @pytest.mark.parametrize("score", [lambda y: 0.1 + 0.8 * y, lambda y: 0.3 * y - 0.1])
 def test_a_score_alone_is_cut_as_a_probability_or_a_margin(cohort, score):
     table = folds(cohort).assign(score=score(cohort.subset("learning").y))
@@ -59,7 +82,10 @@ def test_missing_or_doubled_minutes_are_counted_and_named(cohort, ours, rows, do
     ("change", "advice"),
     [
         ({"start": lambda t: t["start"] / 60}, "unknown minutes.*start in seconds"),
-        ({"record": lambda t: t["record"].mask(t.index < 60, "x")}, r"60 unknown minutes \(x at 0 s"),
+        (
+            {"record": lambda t: t["record"].mask(t.index < 60, "x")},
+            r"60 unknown minutes \(x at 0 s",
+        ),
         ({"predicted": 0.7}, "give a probability as score"),
         ({"predicted": lambda t: t["predicted"].mask(t.index == 5)}, "neither 0 nor 1 in 1 row"),
         ({"score": lambda t: t["score"].mask(t.index == 5)}, "no number in 1 row"),

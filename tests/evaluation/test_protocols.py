@@ -16,6 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 from skapnea import Epochs, HRVBandRatio, NightSmoother, RRIntervals, pipelines
 from skapnea.evaluation import Evaluation, _evaluate, compare, evaluate, folds, leaderboard
 from skapnea.evaluation._parts import fitted_elsewhere
+from skapnea.evaluation.board._text import tables
 from tests.spies import PeopleSpy
 
 IN_A_MODULE = LogisticRegression().fit([[0], [1]], [0, 1])
@@ -92,7 +93,9 @@ def test_nights_are_never_ranked_or_read_as_minutes(apnea_ecg, cohort):
     rows = leaderboard("hossen-paper", apnea_ecg, "official").set_index("pipeline")
     assert rows.index[-3:].tolist() == ["majority", "Hossen", "hossen-paper"]
     assert rows.loc["hossen-paper", ["accuracy", "kappa", "minutes", "p_vs_best"]].isna().all()
-    assert rows.loc["hossen-paper", "screen_correct"] >= rows.loc["majority", "screen_correct"] + 4
+    assert rows.loc["hossen-paper", "screen_correct"] >= 20 + 4
+    floor = list(tables(rows.reset_index()))[-1].rows[-1]
+    assert floor == ["always apnea", "66.7", "100.0", "0.0", "20/30", ""]
     assert leaderboard("hossen-paper", cohort, "subject")["status"].iloc[-1] == "not measured"
 
 

@@ -16,7 +16,7 @@ from skapnea.core.plumbing._parallel import check_n_jobs, parallel_map
 from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets import _apnea_ecg
 from skapnea.datasets._dataset import Dataset
-from skapnea.evaluation._evaluate import run_plan
+from skapnea.evaluation._evaluate import room_for, run_plan
 from skapnea.evaluation._parts import own_unit
 from skapnea.evaluation._predictions import Predictions
 from skapnea.evaluation._protocols import PROTOCOLS, NotApplicableError, Plan
@@ -134,7 +134,10 @@ def leaderboard(
     # Folds are the safer unit, since a crash then costs one entry. But they fill few workers.
     outer, inner = (n_jobs, 1) if joblib.effective_n_jobs(n_jobs) > n_folds else (1, n_jobs)
     run = partial(_run, n_jobs=inner, seed=random_state, resume=resume, fresh=fresh)
-    with progress_bar("Evaluating", len(entries), progress) as advance:
+    with (
+        room_for(max(len(contest.data.nights) for contest in found), n_jobs),
+        progress_bar("Evaluating", len(entries), progress) as advance,
+    ):
         for (index, entrant), outcome in zip(
             places, parallel_map(run, entries, outer), strict=True
         ):
@@ -215,4 +218,6 @@ def _how_to_get(error: MissingChannelError, data: Dataset) -> str:
                 "Needs respiration, which only eight nights have: run `skapnea fetch "
                 "--respiration`, and see the night protocol."
             )
-    return str(error)
+    if data.name.removesuffix(" (partial)") == "slpdb" and error.role == "ecg":
+        return "Needs the ECG waveform: run `skapnea fetch slpdb --ecg`."
+    return f"{data.name}, {error}"

@@ -83,10 +83,16 @@ def published_elsewhere(data: Dataset, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _published(data: Dataset, partial: bool = False) -> pd.DataFrame:
+def published_table() -> pd.DataFrame:
+    """Return every published result, as rows of a leaderboard."""
     with files(__package__).joinpath("published.csv").open("rb") as file:
         published = pd.read_csv(file).assign(status="published")
     published["screen_accuracy"] = published["screen_correct"] / published["screen_records"]
+    return published
+
+
+def _published(data: Dataset, partial: bool = False) -> pd.DataFrame:
+    published = published_table()
     name = data.name.removesuffix(" (partial)") if partial else data.name
     return published[published["data"] == name]
 

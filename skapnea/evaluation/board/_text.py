@@ -109,15 +109,27 @@ def _contest(rows: pd.DataFrame, narrow: bool) -> Iterator[Table]:
         sizes = [f"{n:,.0f} minutes" for n in ours["minutes"].dropna().iloc[:1]] + folds
         yield _table(title + f" ({', '.join(sizes)})" * bool(sizes), columns, minutes)
     if nights["screen_accuracy"].notna().any() or not len(minutes):
-        # The majority calls a whole night alike, so its screen is the floor here too.
-        floor = minutes[minutes["pipeline"] == FLOOR].assign(p_vs_best=math.nan)
         title += "; ONE DECISION A NIGHT, class A against C"
-        yield _table(title, BY_NIGHT, pd.concat([nights, floor]))
+        yield _table(title, BY_NIGHT, pd.concat([nights, _always_apnea(nights)]))
+
+
+def _always_apnea(nights: pd.DataFrame) -> pd.DataFrame:
+    """Return the floor of a table of nights, since that of the minutes may call none of them A."""
+    counts = nights.dropna(subset="screen_class_a")[:1]
+    return counts[["leaks", "screen_records"]].assign(
+        status="measured",
+        pipeline="always apnea",
+        frozen=False,
+        screen_correct=counts["screen_class_a"],
+        screen_accuracy=counts["screen_class_a"] / counts["screen_records"],
+        screen_sensitivity=1.0,
+        screen_specificity=0.0,
+    )
 
 
 def _table(title: str, columns: Mapping[str, str], rows: pd.DataFrame) -> Table:
     source, (first, *others) = rows.to_dict("records"), columns.values()
-    cells = [[_name(r), _headline(r, first), *(_cell(r, s) for s in others)] for r in source]
+    cells = [[marked_name(r), _headline(r, first), *(_cell(r, s) for s in others)] for r in source]
     return Table(title, ["Pipeline", *columns], cells, source)
 
 
@@ -125,20 +137,19 @@ def _side_by_side(rows: pd.DataFrame) -> Iterator[Table]:
     cells: dict[str, dict[str, str]] = {}
     for row in rows.dropna(subset="accuracy").to_dict("records"):
         both = f"{_cell(row, 'accuracy')} ({_cell(row, 'kappa')})"
-        cells.setdefault(_name(row), {})[row["data"]] = both
+        cells.setdefault(marked_name(row), {})[row["data"]] = both
     names = list(rows["data"].unique())
     for first in range(0, len(names), _DATABASES_ABREAST):
         some = names[first : first + _DATABASES_ABREAST]
         body = [[name, *(found.get(data, "–") for data in some)] for name, found in cells.items()]
-        title = _title(rows, "Accuracy (kappa) on each database")
+        title = _title(rows, "Accuracy (kappa) side by side")
         yield Table(title, ["Pipeline", *map(printable, some)], body, [])
 
 
-def _name(row: Row) -> str:
-    marks = " (supplied)" * bool(row["status"] == "supplied") + " (NOT REFITTED)" * bool(
-        row["frozen"]
-    )
-    return printable(row["pipeline"]) + marks
+def marked_name(row: Row) -> str:
+    """Name a row's pipeline, with what sets it apart from those that were fitted here."""
+    marks = {" (supplied)": row["status"] == "supplied", " (NOT REFITTED)": row["frozen"]}
+    return printable(row["pipeline"]) + "".join(mark for mark, holds in marks.items() if holds)
 
 
 def _headline(row: Row, score: str) -> str:
@@ -189,20 +200,20 @@ def footnotes(board: pd.DataFrame, narrow: bool = False) -> list[str]:
 def _remarks(scored: pd.DataFrame) -> list[str]:
     """Say each of the rows' notes once, and sum up what could not be measured in one sentence."""
     about: dict[str, dict[str, None]] = {}
+    gaps: dict[str, int] = {}
     for name, note in zip(scored["pipeline"], scored["note"].fillna(""), strict=True):
         for sentence in re.split(r"(?<=\.) (?=[A-Z0-9])", note):
-            if sentence and UNMEASURED not in sentence:
+            if UNMEASURED in sentence:
+                gaps[name] = max(gaps.get(name, 0), int(sentence.split()[0]))
+            elif sentence:
                 about.setdefault(sentence, {})[name] = None
     merged: dict[str, list[str]] = {}
     for sentence, names in about.items():
         merged.setdefault("" if FLOOR in names else f"{', '.join(names)}: ", []).append(sentence)
     remarks = [who + " ".join(sentences) for who, sentences in merged.items()]
-    gaps = scored[scored["unmeasured_records"] > 0]
-    if len(gaps):
-        remarks.append(
-            f"{', '.join(gaps['pipeline'].unique())}: up to {gaps['unmeasured_records'].max():.0f} "
-            f"records have minutes {UNMEASURED}"
-        )
+    if gaps:
+        most = max(gaps.values())
+        remarks.append(f"{', '.join(gaps)}: up to {most} records have minutes {UNMEASURED}")
     return remarks
 
 

@@ -98,7 +98,7 @@ def test_each_pipeline_is_shown_on_each_database(cohort):
     assert rows["subject", "lab"] == evaluate(PeopleSpy(9), other)["accuracy"]
     summary = list(tables(board))[-1]
     assert summary.header == ["Pipeline", "simulated", "lab"]
-    assert f"{100 * rows['database', 'lab']:.1f}" in dict((r[0], r[2]) for r in summary.rows)["spy"]
+    assert f"{100 * rows['database', 'lab']:.1f}" in {r[0]: r[2] for r in summary.rows}["spy"]
 
 
 def test_supplied_predictions_find_their_table_or_are_refused(cohort):
@@ -114,18 +114,21 @@ def test_supplied_predictions_find_their_table_or_are_refused(cohort):
     ]
     paired = compare(score_predictions(truth["subject"], cohort), evaluate("majority", cohort))
     assert mine["p_vs_best"].iloc[0] == paired.p_value
-    with pytest.raises(ValueError, match="net: .* subject on simulated or record on"):
+    with pytest.raises(ValueError, match=r"net: .* subject on simulated or record on"):
         leaderboard([], cohort, predictions={"net": both})
     stray = pd.concat([both, both[:1].assign(record="nobody")])
     with pytest.raises(ValueError, match="1 unknown minute"):
         leaderboard([], cohort, list(truth), predictions={"net": stray})
 
 
-def test_hugcdn_has_its_published_figure_marked_as_from_the_test_set(real_data):
-    notes = " ".join(footnotes(leaderboard([], real_data("hugcdn-oxi"), "subject")))
+def test_hugcdn_has_its_published_figure_marked_as_from_the_test_set(real_data, tmp_path):
+    for file in real_data("hugcdn-oxi").glob("*/[CD]1.mat"):
+        (tmp_path / file.parent.name).mkdir(exist_ok=True)
+        (tmp_path / file.parent.name / file.name).symlink_to(file)
+    notes = " ".join(footnotes(leaderboard([], tmp_path, "subject")))
     assert "87.3%" in notes
     assert "test set" in notes
-    assert "36 of 83 nights" in notes
+    assert "2 of 83 nights" in notes
 
 
 def test_a_leaderboard_of_version_1_can_be_written_in_every_form(tmp_path):
