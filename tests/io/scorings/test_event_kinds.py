@@ -5,9 +5,9 @@ import pytest
 from skapnea.io.scorings._event_kinds import OTHER, event_kind
 
 NAMES = {
-    "obstructive": "Obstructive Apnea (Arousal);Obs. Apnea;ObstructiveApnoea;APNEA-O;A. Obstructiva;"
+    "obstructive": "Obstructive Apnea (Arousal);Obs. Apnea;ObstructiveApnoea;APNEA-O;"
     "A. Obstructive with arousal;OA - Desat 88%;Apnée obstructive;resp_obstructiveapnea;"
-    "Obstructive with arousal;Apneia obstrutiva",
+    "Obstructive with arousal;Apneia obstrutiva;A. Obstructiva",
     "central": "Central apnea, with desaturation;CenApnea;Clear Airway;A. Central (desat 4%);"
     "Zentrale Apnoe;apnea:central",
     "mixed": "APNEA-MIXED;A. Mixte;A. Gemischt;Mixed Apnea@@Flow",

@@ -163,7 +163,8 @@ def test_our_own_events_come_back_without_the_unscored_minutes(tmp_path, beats):
     data, calls = load_folder(tmp_path), np.array(result.calls)
     minutes = (data.X.starts / 60).astype(int)
     assert set(calls[minutes]) == {"apnea", "normal"}
-    assert data.y.tolist() == (calls[minutes] == "apnea").tolist()
+    np.testing.assert_allclose(data.events["n1"].end, result.events.end, atol=2e-3)
+    assert data.y.tolist() == result.events.to_minutes(len(calls))[minutes].tolist()
 
 
 @pytest.mark.parametrize(("fs", "stated"), [(250, None), (250, 250), (64, 1000)])
