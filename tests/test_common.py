@@ -224,8 +224,9 @@ def disagreement(first, second):
     [
         (lambda s: Signal(40 - 250 * s.samples, s.fs), 0.01),
         (lambda s: Signal(resample_poly(s.samples - s.samples[0], 5, 2), 2.5 * s.fs), 0.15),
+        (lambda s: Signal(np.round(s.samples / np.ptp(s.samples) * 4096), s.fs), 0.15),
     ],
-    ids=["gain, offset and polarity", "rate"],
+    ids=["gain, offset and polarity", "rate", "rounding to 12 bits"],
 )
 def test_rule_4_the_sensor_does_not_change_the_answer(kind, X, change, tolerance):
     X = X[:20]
