@@ -40,7 +40,9 @@ def model_key(model: Any) -> Key:
 def data_key(X: Epochs, y: IntArray) -> str:
     """Key all of the labelled rows that a model can see."""
     units = (str(s.unit) for r in X.recordings for _, s in sorted(r.signals.items()))
-    return combine(rows_digest(X, y), str(X.step), *units)
+    # The time of day helps to find the sleep in a long recording, and so moves its index.
+    clocks = (str(r.start_time) for r in X.recordings)
+    return combine(rows_digest(X, y), str(X.step), *units, *clocks)
 
 
 def rows_digest(X: Epochs, y: IntArray) -> str:

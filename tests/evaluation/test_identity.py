@@ -1,4 +1,5 @@
 import dataclasses
+import datetime
 import functools
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skapnea import HRVBandRatio, RRIntervals, pipelines
+from skapnea import Epochs, HRVBandRatio, RRIntervals, pipelines
 from skapnea.core.plumbing import _keys
 from skapnea.evaluation import evaluate, leaderboard
 from skapnea.evaluation._identity import model_key
@@ -120,5 +121,7 @@ def test_a_stored_result_is_found_again_until_a_fresh_run_discards_it(cohort, tm
     assert stored_result(path(seed=1)) is None
     assert stored_result(path(dataclasses.replace(cohort, y=1 - cohort.y))) is None
     assert stored_result(path(dataclasses.replace(cohort, simulated=False))) is None
+    at_noon = Epochs(r._replace(start_time=datetime.time(12)) for r in cohort.X.recordings)
+    assert stored_result(path(dataclasses.replace(cohort, X=at_noon))) is None
     assert stored_result(path(), fresh=True) is None
     assert stored_result(path()) is None
