@@ -23,8 +23,14 @@ from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.core._windows import Windows, count_samples
 from skapnea.core.plumbing._cache import cached
 from skapnea.core.plumbing._compat import POSITIVE, validate_parameter_constraints
-from skapnea.core.plumbing._digest import array_digest, combine
-from skapnea.core.plumbing._keys import NoKeyError, code_digest, known_name, value_digest
+from skapnea.core.plumbing._digest import (
+    NoKeyError,
+    array_digest,
+    code_digest,
+    combine,
+    known_name,
+    value_digest,
+)
 from skapnea.core.plumbing._watch import altered_module, one_look
 
 # What scikit-learn notes on a step, and no hook reads.

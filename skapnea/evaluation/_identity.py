@@ -6,9 +6,15 @@ from sklearn import get_config
 from sklearn.base import clone
 
 from skapnea.core._epochs import Epochs
+from skapnea.core._steps import night_key
 from skapnea.core._typing import IntArray
-from skapnea.core.plumbing._digest import array_digest, combine
-from skapnea.core.plumbing._keys import NoKeyError, code_digest, value_digest
+from skapnea.core.plumbing._digest import (
+    NoKeyError,
+    array_digest,
+    code_digest,
+    combine,
+    value_digest,
+)
 
 
 class Key(NamedTuple):
@@ -38,15 +44,8 @@ def model_key(model: Any) -> Key:
 
 
 def data_key(X: Epochs, y: IntArray) -> str:
-    """Key all of the labelled rows that a model can see."""
-    units = (str(s.unit) for r in X.recordings for _, s in sorted(r.signals.items()))
+    """Key all of the labelled rows that a model or its scoring can see."""
     # The time of day helps to find the sleep in a long recording, and so moves its index.
-    clocks = (str(r.start_time) for r in X.recordings)
-    return combine(rows_digest(X, y), str(X.step), *units, *clocks)
-
-
-def rows_digest(X: Epochs, y: IntArray) -> str:
-    """Digest the rows, their labels, their people and their nights' content."""
-    nights = (combine(r.name, str(r.subject), r._digest()) for r in X.recordings)
+    nights = (str(night_key(f"{r.name!r} {r.subject!r} {r.start_time}", r)) for r in X.recordings)
     rows = (array_digest(a.astype("<f8")) for a in (X._night, X.starts, y))
-    return combine(str(X.duration), *nights, *rows)
+    return combine(str(X.duration), str(X.step), *nights, *rows)

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skapnea import Epochs, HRVBandRatio, RRIntervals, pipelines
-from skapnea.core.plumbing import _keys
+from skapnea.core.plumbing import _digest
 from skapnea.evaluation import evaluate, leaderboard
 from skapnea.evaluation._identity import model_key
 from skapnea.evaluation.board._resume import result_path, store_result, stored_result
@@ -92,11 +92,11 @@ def test_a_patched_library_class_has_no_key(monkeypatch):
 
 
 def test_the_key_covers_the_libraries_and_every_package_that_computes(monkeypatch):
-    files, digest = _keys._installation()
+    files, digest = _digest._installation()
     folders = {part for path in files for part in path.parts}
     assert folders >= {"dsp", "io", "detectors", "simulator", "pipelines", "search", "scipy"}
-    monkeypatch.setattr(_keys.metadata, "version", lambda name: "0")
-    assert _keys._installation.__wrapped__()[1] != digest
+    monkeypatch.setattr(_digest.metadata, "version", lambda name: "0")
+    assert _digest._installation.__wrapped__()[1] != digest
 
 
 def test_lambdas_that_differ_in_a_default_get_their_own_scores(cohort, tmp_path):

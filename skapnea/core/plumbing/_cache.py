@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from skapnea.core._typing import FloatArray, PathLike
-from skapnea.core.plumbing._digest import combine
+from skapnea.core.plumbing._digest import NoKeyError, code_digest, combine
 from skapnea.core.plumbing._disk_cache import DiskCache
-from skapnea.core.plumbing._keys import NoKeyError, code_digest
 from skapnea.core.plumbing._watch import altered_module
 
 # Settings live in the environment because worker processes inherit it.

@@ -7,8 +7,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from skapnea.core._typing import PathLike
-from skapnea.core.plumbing._digest import combine
-from skapnea.core.plumbing._keys import NoKeyError, code_digest
+from skapnea.core.plumbing._digest import NoKeyError, code_digest, combine
 from skapnea.datasets._dataset import Dataset
 from skapnea.evaluation._identity import data_key, model_key
 from skapnea.evaluation._result import Evaluation

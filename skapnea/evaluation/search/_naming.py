@@ -11,9 +11,8 @@ import optuna
 from optuna.storages import BaseStorage
 from sklearn.base import BaseEstimator, clone
 
-from skapnea.core.plumbing._digest import combine
+from skapnea.core.plumbing._digest import NoKeyError, code_digest, combine, known_name, value_digest
 from skapnea.core.plumbing._files import versions
-from skapnea.core.plumbing._keys import NoKeyError, code_digest, known_name, value_digest
 from skapnea.evaluation._identity import model_key
 
 # The first release names its studies so, and does not note what code they ran.

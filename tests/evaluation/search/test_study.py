@@ -23,7 +23,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skapnea import HRVBandRatio, RRIntervals, SkapneaWarning, pipelines
-from skapnea.core.plumbing import _files, _keys
+from skapnea.core.plumbing import _digest, _files
 from skapnea.evaluation import tune
 from skapnea.evaluation.search._naming import name_study
 from skapnea.evaluation.search._study import opened_study
@@ -63,7 +63,7 @@ def test_only_the_same_question_is_resumed(search):
 @pytest.mark.parametrize("why", ["code, skapnea's", "skapnea was"])
 def test_after_the_code_changed_a_new_study_starts_and_says_why(search, monkeypatch, why):
     old = search(own(), 2)
-    monkeypatch.setattr(_keys, "_installation", lambda: ([], "edited"))
+    monkeypatch.setattr(_digest, "_installation", lambda: ([], "edited"))
     if why == "skapnea was":
         monkeypatch.setattr(_files, "__version__", "99")
     with pytest.warns(SkapneaWarning, match=f"{old.study_name_} is not resumed.*{why}"):
