@@ -25,6 +25,7 @@ from skapnea import (
     Epochs,
     FeatureStep,
     HRVBandRatio,
+    OximetryFeatures,
     Recording,
     RPeakEDR,
     RRIntervals,
@@ -32,11 +33,11 @@ from skapnea import (
     Signal,
     SignalStep,
     UnmeasuredWarning,
+    WindowSamples,
 )
 from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import simulate_nights
 from skapnea.detectors._base import NightEstimator
-from skapnea.features._samples import WindowSamples
 from tests.estimators import ESTIMATORS
 from tests.spies import computed
 
@@ -55,6 +56,7 @@ def instance(kind):
     )
     required = {
         "estimator": inner,
+        "other": make_pipeline(OximetryFeatures(), SimpleImputer(), LogisticRegression()),
         "param_grid": {"logisticregression__C": [0.1, 1.0]},
         "space": {"logisticregression__C": FloatDistribution(0.1, 1.0)},
         "n_trials": 2,
@@ -112,9 +114,10 @@ def test_scikit_learns_checks_without_data(kind, check):
     check(kind.__name__, instance(kind))
 
 
-def test_the_search_finds_the_papers_estimators():
+def test_the_search_finds_every_kind_of_estimator():
     found = {kind.__name__ for kind in ESTIMATORS}
     assert found >= {"RRIntervals", "SSWTRidge", "CompetitiveNetwork", "OptunaSearch"}
+    assert found >= {"OximetryFeatures", "SensorFusion", "BreathingDetector", "RidgeDetector"}
 
 
 @pytest.fixture(scope="module")
@@ -218,15 +221,34 @@ def disagreement(first, second):
     return np.max(np.nanmedian(np.abs(first - second), axis=0) / spread)
 
 
-@on_steps
+# Each way in which sensors differ, and the disagreement that it may cause.
+SENSORS = {
+    "gain, offset and polarity": (lambda s: Signal(40 - 250 * s.samples, s.fs), 0.01),
+    "rate": (
+        lambda s: Signal(resample_poly(s.samples - s.samples[0], 5, 2), 2.5 * s.fs),
+        0.15,
+    ),
+    "rounding to 12 bits": (
+        lambda s: Signal(np.round(s.samples / np.ptp(s.samples) * 4096), s.fs),
+        0.15,
+    ),
+}
+# A percent of saturation is absolute, so oximeters differ in other ways.
+OXIMETERS = {
+    "fractions of 1": (lambda s: Signal(s.samples / 100, s.fs), 0.01),
+    "offset": (lambda s: Signal(s.samples - 3, s.fs), 0.01),
+    "rate": (lambda s: Signal(s.samples.repeat(25), 25 * s.fs), 0.15),
+    "rounding to 12 bits": (lambda s: Signal(np.round(s.samples * 40.95) / 40.95, s.fs), 0.15),
+}
+
+
 @pytest.mark.parametrize(
-    ("change", "tolerance"),
+    ("kind", "change", "tolerance"),
     [
-        (lambda s: Signal(40 - 250 * s.samples, s.fs), 0.01),
-        (lambda s: Signal(resample_poly(s.samples - s.samples[0], 5, 2), 2.5 * s.fs), 0.15),
-        (lambda s: Signal(np.round(s.samples / np.ptp(s.samples) * 4096), s.fs), 0.15),
+        pytest.param(kind, *case, id=f"{kind.__name__}, {name}")
+        for kind in STEPS
+        for name, case in (OXIMETERS if kind is OximetryFeatures else SENSORS).items()
     ],
-    ids=["gain, offset and polarity", "rate", "rounding to 12 bits"],
 )
 def test_rule_4_the_sensor_does_not_change_the_answer(kind, X, change, tolerance):
     X = X[:20]
@@ -269,9 +291,10 @@ def test_clones_and_pickles_agree(fitted, X, data):
     np.testing.assert_allclose(output(clone(fitted).fit(X, data.y), X), expected)
 
 
-def test_pandas_output_changes_no_value(fitted, X, data):
+def test_pandas_labels_and_output_change_no_value(fitted, X, data):
+    labels = pd.Series(data.y, index=np.arange(len(X))[::-1] + 3)
     with config_context(transform_output="pandas"):
-        result = output(clone(fitted).fit(X, data.y), X)
+        result = output(clone(fitted).fit(X, labels), X)
         if isinstance(fitted, SignalStep):
             assert isinstance(clone(fitted).fit_transform(X), Epochs)
     np.testing.assert_allclose(result, output(fitted, X), atol=1e-9)
@@ -326,3 +349,9 @@ def test_an_array_needs_a_rate_and_a_missing_channel_is_named(kind):
         instance(kind).fit(np.zeros((2, 100)))
     with pytest.raises(skapnea.MissingChannelError, match="it has: other"):
         instance(kind).fit(Epochs(Recording("n", {"other": Signal(np.zeros(60), 1)})))
+
+
+@pytest.mark.parametrize("kind", ON_EPOCHS)
+def test_a_dataset_in_place_of_its_rows_is_shown_the_right_line(kind, data):
+    with pytest.raises(TypeError, match=r"model.fit\(data.X, data.y\)"):
+        instance(kind).fit(data)

@@ -1,3 +1,4 @@
+from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
@@ -8,12 +9,14 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_it_stores_no_output_and_runs_without_a_warning(path, tmp_path, monkeypatch):
+def test_it_stores_no_output_and_runs_without_a_warning(path, tmp_path, monkeypatch, unavailable):
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     if "neural-network" in path.name:
+        if not find_spec("torch"):
+            unavailable("needs PyTorch")
         # Training on the real nights takes minutes. Without them, the notebook simulates a few.
         monkeypatch.setenv("SKAPNEA_DATA", str(tmp_path))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
