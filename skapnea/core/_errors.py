@@ -6,23 +6,82 @@ from types import MappingProxyType
 
 
 class MissingChannelError(ValueError):
-    """A step needs a channel that the recording lacks. ``role`` names it."""
+    """A step needs a channel that the recording lacks. ``role`` names it.
+
+    See Also
+    --------
+    Recording : Its ``signals`` are the channels that a night has.
+
+    Examples
+    --------
+    >>> from skapnea import Epochs, MissingChannelError, OximetryFeatures, Recording
+    >>> try:
+    ...     OximetryFeatures().fit(Epochs(Recording("night", beats=range(61))))
+    ... except MissingChannelError as error:
+    ...     print(error.role)
+    spo2
+    """
 
     role: str = ""
 
 
 class UnusableRecordingError(ValueError):
-    """A recording holds nothing that can be screened."""
+    """A recording holds nothing that can be screened.
+
+    See Also
+    --------
+    screen : Raises it, and says what is wrong with each channel.
+
+    Examples
+    --------
+    >>> from skapnea import Recording, Signal, UnusableRecordingError, screen
+    >>> try:
+    ...     screen(Recording("night", {"spo2": Signal([0.0] * 3600, fs=1)}))
+    ... except UnusableRecordingError:
+    ...     print("The oximeter gave no reading.")
+    The oximeter gave no reading.
+    """
 
 
 class SkapneaWarning(UserWarning):
-    """A result was produced, but something about it deserves attention."""
+    """A result was produced, but something about it deserves attention.
+
+    See Also
+    --------
+    UnmeasuredWarning : The kind that tells of gaps.
+
+    Examples
+    --------
+    To stop at the first such warning, make it an error.
+
+    >>> import warnings
+    >>> from skapnea import Epochs, Recording, SkapneaWarning, WindowSamples
+    >>> X = Epochs(Recording("night", beats=range(121), duration=180))
+    >>> with warnings.catch_warnings(action="error", category=SkapneaWarning):
+    ...     WindowSamples().transform(X)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    skapnea...UnmeasuredWarning: night: WindowSamples could not measure 1 of 3 rows ...
+    """
 
 
 class UnmeasuredWarning(SkapneaWarning):
     """Part of a recording could not be measured, so its values are NaN.
 
     ``records`` holds the number of unmeasured rows of each recording concerned.
+
+    See Also
+    --------
+    FeatureStep : Gives at most one in each ``transform``.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skapnea import Epochs, Recording, WindowSamples
+    >>> X = Epochs(Recording("night", beats=range(121), duration=300))
+    >>> with warnings.catch_warnings(action="always", record=True) as caught:
+    ...     samples = WindowSamples().transform(X)
+    >>> caught[0].message.records
+    {'night': 3}
     """
 
     records: Mapping[str, int] = MappingProxyType({})

@@ -51,6 +51,11 @@ class Events:
         ``"obstructive"``, ``"central"``, ``"mixed"``, ``"hypopnea"``, ``"apnea"`` where the type
         is not known, ``"desaturation"``, or a word of your own.
 
+    See Also
+    --------
+    read_events : Reads them from a sleep laboratory's scoring.
+    skapnea.evaluation.event_scores : Scores detected events against a reference.
+
     Examples
     --------
     >>> from skapnea import Events

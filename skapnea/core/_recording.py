@@ -50,6 +50,12 @@ class Recording:
     start_time : datetime.datetime or datetime.time, default=None
         When the recording starts, by the sleeper's own clock; a time where the date is unknown.
 
+    See Also
+    --------
+    read : Makes one from a file.
+    Signal : One of its channels.
+    Epochs : Cuts nights into the rows that a pipeline takes.
+
     Examples
     --------
     >>> from skapnea import Recording

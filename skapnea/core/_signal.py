@@ -42,6 +42,10 @@ class Signal:
     unit : str, default=None
         Physical unit of the values, such as ``"mV"``.
 
+    See Also
+    --------
+    Recording : Holds a night's signals by their roles.
+
     Examples
     --------
     >>> from skapnea import Signal

@@ -61,6 +61,20 @@ class RidgeAnalysis:
         The round whose mode was kept, which is also its width in bins on each side of the ridge.
     events : Events
         The long stretches of zero rate. In them the residual is the whole signal.
+
+    See Also
+    --------
+    SSWTRidge : Its ``analyse`` returns one.
+    skapnea.plotting.plot_sswt : Draws these signals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skapnea import Recording, Signal, SSWTRidge
+    >>> flow = Signal(np.sin(2 * np.pi * 0.25 * np.arange(1200) / 4), fs=4)
+    >>> analysis = SSWTRidge("airflow").analyse(Recording("night", {"airflow": flow}))
+    >>> round(60 * np.nanmedian(analysis.rate))  # breaths a minute
+    15
     """
 
     fs: float

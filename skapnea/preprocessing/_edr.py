@@ -33,6 +33,11 @@ class RPeakEDR(SignalStep):
     fs : float, default=None
         Sampling rate of an array input, in hertz. Epochs carry their own.
 
+    See Also
+    --------
+    SSWTRidge : Follows the breathing rate in this channel.
+    RRIntervals : The intervals between the same beats.
+
     Notes
     -----
     Departs from Jarchi et al. [1]_ in leaving out premature and misshapen beats, each of which
@@ -44,6 +49,14 @@ class RPeakEDR(SignalStep):
     ----------
     .. [1] D. Jarchi, S. Sanei and A. Procházka, "Detection of sleep apnea/hypopnea events using
        synchrosqueezed wavelet transform".
+
+    Examples
+    --------
+    >>> from skapnea import RPeakEDR
+    >>> from skapnea.datasets import simulate_nights
+    >>> X = simulate_nights(1, 600, channels="ecg", dropouts_per_hour=0).X
+    >>> RPeakEDR().transform(X).recordings[0].signals["edr"]
+    <Signal: 2,400 samples at 4 Hz>
     """
 
     _output = "edr"
