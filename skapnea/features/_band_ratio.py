@@ -14,11 +14,14 @@ from skapnea.core.plumbing._compat import NON_NEGATIVE, POSITIVE, StrOptions
 from skapnea.dsp._series import resample
 from skapnea.dsp.transforms._hrv_bands import centred, fft_bands, soft_decision_bands
 
+# The paper's, in hertz.
 _RATE = 1.0
 _BANDS = ("vlf", "lf", "hf")
 _RATIOS = ("lf_hf", "vlf_lf", "vlf_hf")
-# A row needs half of its own time measured, but a night is not lost to a few bad hours.
+# A row needs half of its own time measured, but a night is not lost to a few bad hours. Ten
+# minutes is a judgement: twice the usual length of a short recording of heart-rate variability.
 _ENOUGH_SECONDS = 600.0
+# Stretches overlap, so they are cut a few megabytes at a time.
 _BLOCK_SAMPLES = 500_000
 
 

@@ -66,8 +66,8 @@ class WaveletEntropy(BreathingStep):
 
     Entropy ignores amplitude, so it rises only if a pause is filled with noise, as a radar's is. A
     clean sensor shows a smooth drift instead. `noise_floor` supplies the missing noise, and so
-    brings amplitude back in: a score obtained with it is not one of entropy alone. What
-    does work without it is the entropy's spread within a minute, on which ``qi-spread`` rests.
+    brings amplitude back in: a score obtained with it is not one of entropy alone. What does work
+    without it is the entropy's spread within a minute, on which ``qi-spread`` rests.
 
     References
     ----------

@@ -20,7 +20,8 @@ from skapnea.dsp.transforms._haar import relative_band_energy
 from skapnea.features._breathing_step import channel_names, check_statistics, check_wavelet
 
 _COUNT = Interval(Integral, 1, None, closed="left")
-# Added before the logarithm: a band under a thousandth of a breath's energy is simply empty.
+# Added before the logarithm. An apnea, a tenth of the amplitude, has a hundredth of a breath's
+# energy, so a band ten times under that is simply empty.
 _EMPTY = 1e-3
 
 
@@ -89,7 +90,8 @@ class HaarEnergyPCA(FeatureStep):
     The defaults depart from the paper in three ways, which ``schatz-paper`` undoes. Energy is
     relative to the surrounding breaths, because a sensor's gain changes when the sleeper turns. It
     is taken as a logarithm, because otherwise two clusters separate movements from all else. A
-    moving mean is removed, because drift fills the lowest band.
+    moving mean is removed, because drift fills the lowest band. On real breathing it is the fall in
+    energy that finds apnea, not its split: one wide band scores as well as the five.
 
     References
     ----------

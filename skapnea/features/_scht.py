@@ -16,7 +16,7 @@ from skapnea.dsp.heart._quality import rate_beats, typical
 from skapnea.dsp.heart._tracking import LONGEST_INTERVAL
 from skapnea.preprocessing._beats import beats_of
 
-# A row needs beats for this share of its time.
+# A row needs beats for this share of its time, as it needs samples in every other step.
 _COVERAGE = 0.5
 
 

@@ -106,7 +106,8 @@ def _as_published() -> WholeNightClassifier:
 
 
 def _ratio_and_threshold(method: str, segment: float, direction: str) -> Pipeline:
-    # Over a few minutes the ratio is no better than chance, so a minute gets the hour around it.
+    # On the learning set, the ratio over a few minutes is no better than chance, so a minute gets
+    # the hour around it.
     ratio = HRVBandRatio(method=method, features=("vlf_lf",), segment=segment, context=1800)
     return Pipeline(
         [

@@ -8,8 +8,8 @@ from optuna.distributions import CategoricalDistribution
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
+from skapnea.classifiers._svc import SVC
 from skapnea.core._folds import spread_rows
 from skapnea.features._scht import SCHTFeatures
 from skapnea.model_selection._subject_search import SubjectSearchCV

@@ -37,7 +37,7 @@ _THRESHOLD_SPACE: SearchSpace = {
 
 def _as_published() -> AdaptiveThresholdDetector:
     # The paper's baseline spans 2,048 samples at a rate that it does not give. This takes 500 Hz:
-    # with a baseline of 10 s or more, entropy falls in a pause, where the paper's rises.
+    # with a baseline of 10 s or more, entropy falls even in a noisy pause, where the paper's rises.
     entropy = WaveletEntropy(
         _RADAR_FIRST, remove_mean=False, low_pass=0.9, baseline=2048 / 500, statistics=("mean",)
     )
@@ -65,6 +65,7 @@ def _over_noise_floor() -> AdaptiveThresholdDetector:
 
 def _on_amplitude() -> AdaptiveThresholdDetector:
     amplitude = BreathingAmplitude(_AIRFLOW_FIRST, statistics=("mean",))
+    # Chosen, like the detector's defaults, on the six respiration nights and on simulated ones.
     return AdaptiveThresholdDetector(amplitude, direction="below", margin=0.6, quantile=0.1)
 
 

@@ -65,4 +65,5 @@ def test_the_waveform_pipelines_run_on_whole_nights_in_physionets_layout(tmp_pat
     for name in ("jarchi-sswt", "kora-scht", "rhythm-ecg"):
         result = evaluate(name, data, "official")
         assert result["minutes"] == 480
-        assert result["auc"] > 0.6
+        # Any constant answer has an AUC of 0.5.
+        assert result["auc"] > 0.5 + 0.1

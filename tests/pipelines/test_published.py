@@ -1,6 +1,7 @@
 """Each published form takes its paper's steps, and nothing of ours."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from tests.synthetic_heart import beat_times, trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
 PUBLISHED = [f"{paper}-paper" for paper in ("jarchi", "schatz", "kora", "hossen", "qi")]
+WITH_WAVELETS = r"jarchi|schatz|qi-(?!amplitude)|\w+-rr"
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +82,24 @@ def test_schatz_finds_pauses_from_five_seconds_on():
     found = pipelines.make("schatz-paper").fit(Epochs(night)).events(night)
     assert event_scores(pauses, found)["f1"] == 1
     assert 5 <= found.duration.min() < 10
+
+
+def test_schatz_compares_linear_energies_with_the_whole_night():
+    # Our forms follow a sensor's gain through the night. The paper's does not.
+    t = np.arange(12000) / 10
+    flow = np.sin(2 * np.pi * 0.25 * t) * np.where(t < 600, 1, 3)
+    X = Epochs(Recording("night", {"airflow": Signal(flow, 10), "abdomen": Signal(-flow, 10)}))
+    step = pipelines.make("schatz-paper").features.set_params(n_components=None)
+    energy = step.fit_transform(X).sum(axis=1)
+    np.testing.assert_allclose(energy[[4, 15]], np.array([1, 9]) / 5, rtol=0.02)
+
+
+@pytest.mark.parametrize("name", [n for n in pipelines.names() if re.match(WITH_WAVELETS, n)])
+def test_the_wavelet_is_searched_and_its_default_is_a_choice(name):
+    model, space = pipelines.make(name).get_params(), pipelines.search_space(name)
+    paths = [path for path in model if path.endswith("__wavelet")]
+    assert paths
+    assert all(model[path] in space[path].choices[:-1] for path in paths)
 
 
 @pytest.mark.parametrize("role", ["radar", "airflow", "chest", "abdomen"])

@@ -10,7 +10,7 @@ from skapnea.dsp._compiled import compiled
 _MIN_COVERAGE = 0.5
 # Of a segment's size. Smaller differences are rounding.
 _FLAT = 1e-9
-# The fewest levels whose bands, of 0.016 Hz at 1 Hz, put more than one whole band's width in VLF.
+# The fewest levels at which a band, 0.016 Hz wide at 1 Hz, fits inside VLF.
 _SOFT_DECISION_LEVELS = 5
 
 
