@@ -10,7 +10,6 @@ import warnings
 import numpy as np
 from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
-from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_union
 
 from benchmarks._tables import table
@@ -76,12 +75,11 @@ def jarchi():
 
 def kora():
     paper, ours = make("kora-paper"), make("kora-scht")
-    search = paper["svm"]
-    whole = changed(paper, svm=GridSearchCV(search.estimator, search.param_grid, cv=search.cv))
     rows = [
         ("Never apnea", always(0), None),
         ("`kora-paper`", paper, None),
-        ("Tuned on all the training minutes, not 2,000", whole, paper),
+        # Only a fold of whole nights has many more minutes than that.
+        ("C and gamma searched on all the training minutes, not on 2,000", None, paper),
         ("Beats of 256 points, and tuned in folds by person: `kora-scht`", ours, paper),
         ("Beats of 200 points again", changed(ours, estimator__scht=paper["scht"]), ours),
         ("Open: 8 coefficients, not 32", changed(ours, estimator__scht__n_coefficients=8), ours),
@@ -210,7 +208,11 @@ def cells(section):
     yield "", f"**{SECTIONS[section]}**", "", "", ""
     done = {}
     for number, (change, model, earlier) in enumerate(rows, 1):
-        label, result = f"{section.__name__[0].upper()}{number}", evaluate(model, data, protocol)
+        label = f"{section.__name__[0].upper()}{number}"
+        if model is None:
+            yield label, change, "not measured", "", ""
+            continue
+        result = evaluate(model, data, protocol)
         done[id(model)] = label, result
         against, other = done.get(id(earlier), ("", None))
         worth = points(result, other, score) if against else ""
