@@ -1,5 +1,6 @@
 """Several databases as one."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -45,6 +46,12 @@ def concatenate(datasets: Iterable[Dataset]) -> Dataset:
     tables = _with_databases(parts)
     nights = pd.concat(tables).rename_axis("record").reset_index()
     notes = [note for part in parts for note in part.notes]
+    counts = Counter(name for table in tables for name in table["database"].unique())
+    notes += [
+        f"{count} data sets are called {name}, and count as one database."
+        for name, count in counts.items()
+        if count > 1
+    ]
     people = nights["subject"].astype(str)
     if shared := people[_clashes(people, nights["database"])].nunique():
         notes.append(
@@ -96,13 +103,16 @@ def _contents(night: Recording) -> list[str]:
 
 def _with_databases(parts: Sequence[Dataset]) -> list[pd.DataFrame]:
     """Name each night's database. Equal names with equal records are different databases."""
-    tables, taken, copies = [], set[tuple[str, str]](), Counter[str]()
+    tables, taken = [], dict[str, set[str]]()
     for part in parts:
         database = part.nights.get("database", pd.Series(part.name, part.nights.index))
-        for name in {name for record, name in database.items() if (record, name) in taken}:
-            copies[name] += 1
-            database = database.replace(name, f"{name} {copies[name] + 1}")
-        taken.update(database.items())
+        for name, rows in database.groupby(database, sort=False).groups.items():
+            records = {record.removeprefix(f"{name}/") for record in rows}
+            if records & taken.get(name, set()):
+                numbered = (f"{name} {k}" for k in itertools.count(2))
+                free = next(n for n in numbered if n not in {*taken, *database})
+                database, name = database.replace(name, free), free
+            taken.setdefault(name, set()).update(records)
         tables.append(part.nights.assign(database=database))
     return tables
 

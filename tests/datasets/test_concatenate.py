@@ -66,3 +66,12 @@ def test_each_database_is_left_out_and_no_test_record_takes_part(labs):
         assert part["accuracy"] == pytest.approx(np.mean((alone.X.starts < 300) == alone.y))
         assert part.predictions["fold"].nunique() == 1
     assert repr(result).count("accuracy") == 4
+
+
+def test_joining_in_steps_keeps_the_databases_apart_and_a_merger_is_said():
+    labs = [simulate_nights(2, 600, channels=(), random_state=seed) for seed in range(3)]
+    expected = concatenate(labs).nights["database"].tolist()
+    assert len(set(expected)) == 3
+    assert concatenate([concatenate(labs[:2]), labs[2]]).nights["database"].tolist() == expected
+    halves = concatenate([labs[0].select("sim01"), labs[0].select("sim02")])
+    assert halves.notes == ("2 data sets are called simulated, and count as one database.",)

@@ -143,7 +143,8 @@ def test_the_test_labels_change_no_prediction(apnea_ecg):
     true, other = (evaluate("hossen-fft", data, "official") for data in (apnea_ecg, blind))
     columns = ["predicted_minutes", "predicted_class", "predicted_ahi"]
     pd.testing.assert_frame_equal(true.records[columns], other.records[columns])
-    assert true["screen_correct"] >= 22
+    always_apnea = (apnea_ecg.subset("test").classes == "A").sum()
+    assert true["screen_correct"] >= always_apnea + 2
     assert any("25 of the 35" in note for note in true.notes)
 
 

@@ -120,7 +120,7 @@ def test_a_frozen_model_is_marked_everywhere_and_is_no_mark_for_others(cohort, t
         banded(RandomForestClassifier(10, random_state=0)).fit(cohort.X, cohort.y)
     )
     result = evaluate(frozen, cohort)
-    assert result["accuracy"] > 0.95
+    assert result["kappa"] > 0.9
     result.save(tmp_path / "e.json")
     assert "NOT REFITTED" in repr(Evaluation.load(tmp_path / "e.json")).splitlines()[0]
     board = leaderboard({"mine": frozen}, cohort, "subject")
