@@ -13,12 +13,10 @@ import pandas as pd
 from sklearn.metrics import brier_score_loss, roc_auc_score
 
 from benchmarks._tables import table
-from benchmarks.build_model import build
-from skapnea import Recording, RhythmFeatures, pipelines, severity
+from skapnea import Recording, RhythmFeatures, pipelines
 from skapnea.core._folds import group_folds
 from skapnea.datasets import fetch_apnea_ecg, load_slpdb
 from skapnea.evaluation import compare, evaluate
-from skapnea.screening._model import rhythm_evidence
 
 
 @cache
@@ -122,34 +120,6 @@ def faults():
     table("Simulated faults", head, ((name, *accuracies(f)) for name, f in _FAULTS.items()))
 
 
-def screened(training, data):
-    """Pair each night's reference index with what `screen` would give, trained on `training`."""
-    model = build([training], "")
-    return [
-        (data.ahi[r.name], rhythm_evidence(r.beats, r.duration, model=model).ahi)
-        for r in data.X.recordings
-    ]
-
-
-def index_table(sets):
-    def row(name, pairs):
-        true, found = np.array(pairs).T
-        same = sum(severity(a) == severity(b) for a, b in pairs)
-        cuts = (f"{np.sum((true >= cut) == (found >= cut))}" for cut in (5, 15))
-        errors = f"{np.abs(found - true).mean():.1f}", f"{(found - true).mean():+.1f}"
-        return name, len(true), f"{np.corrcoef(true, found)[0, 1]:.2f}", *errors, same, *cuts
-
-    head = ["Nights", "n", "r", "Mean error", "Bias", "Same severity", "Same at 5", "Same at 15"]
-    table("The index of `screen`", head, (row(*item) for item in sets.items()))
-
-
-def index():
-    data, pairs = learning(), []
-    for fold in group_folds(data.subjects, 5):
-        pairs += screened(*(data.select(np.unique(data.records[rows])) for rows in fold))
-    index_table({"Learning set, by person": pairs})
-
-
 def held_out():
     data, slpdb = fetch_apnea_ecg(download_if_missing=False), load_slpdb(download_if_missing=False)
     official = evaluate("rhythm", data, "official")
@@ -158,11 +128,10 @@ def held_out():
     print(reference(), official, evaluate("rhythm", data, test=slpdb), sep="\n\n")
     right = (new["label"] == new["predicted"]).mean()
     print(f"\nThe {new['record'].nunique()} x records of new people: {right:.1%} of minutes.")
-    index_table({"x records": screened(learning(), data.subset("test"))})
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    usual = {f.__name__: f for f in (parts, calibration, people, faults, index)}
+    usual = {f.__name__: f for f in (parts, calibration, people, faults)}
     for name in sys.argv[1:] or usual:
         (usual | {"held_out": held_out})[name]()

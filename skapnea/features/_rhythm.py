@@ -10,7 +10,14 @@ from skapnea.core._steps import FeatureStep
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._compat import POSITIVE, Interval
-from skapnea.dsp.heart._rhythm import GROUPS, MIN_COVERAGE, SCALES, feature_names, rhythm_features
+from skapnea.dsp.heart._rhythm import (
+    DEFAULT_GROUPS,
+    GROUPS,
+    MIN_COVERAGE,
+    SCALES,
+    feature_names,
+    rhythm_features,
+)
 from skapnea.dsp.heart._tachogram import TOLERANCE, tachogram
 from skapnea.preprocessing._beats import beat_inputs, trusted_beats
 
@@ -20,8 +27,9 @@ class RhythmFeatures(FeatureStep):
 
     The heart slows during an apnea and races at the arousal that ends it, about once a minute,
     while the breathing that modulates it stops and restarts. The step needs only beat times. It
-    mends missed and extra beats, drops premature ones, takes the log intervals at 2 Hz, and
-    averages five groups of measures around each row, each over three spans of time:
+    mends missed and extra beats, drops premature ones, takes the log intervals at 2 Hz, and fills
+    gaps of up to 15 s with what the rhythm around them predicts. Then it averages groups of
+    measures around each row, each over three spans of time:
 
     ``spectrum``
         The share of eleven bands from 0.006 to 0.35 Hz in the variation.
@@ -33,16 +41,19 @@ class RhythmFeatures(FeatureStep):
         How the slow swings in the depth of breathing lead or lag those in rate.
     ``breathing``
         The rate and regularity of sinus arrhythmia, and the shape of its envelope.
+    ``arousal``
+        How often the heart quickens by 4% and by 8%, and how far the variation and the rate are
+        from the night's calmest.
 
     Parameters
     ----------
     channel : str, default="ecg"
         Where to detect beats if the recording has none: an ECG, or ``"ppg"``.
-    groups : sequence of str, default=all five
+    groups : sequence of str, default=all but ``arousal``
         The groups to measure. Each feature's name starts with its group.
     near, middle, far : float, default=20.0, 60.0 and 180.0
         The three spans, as standard deviations of a Gaussian around the row's centre, in seconds.
-        None is taken shorter than a third of a row.
+        No span is taken shorter than a third of a row. ``middle=None`` leaves that span out.
     tolerance : float, default=0.15
         An interval within about this share of its neighbours' median is never taken for a
         premature beat. The limit widens by itself where sinus arrhythmia is deep.
@@ -52,19 +63,25 @@ class RhythmFeatures(FeatureStep):
     fs : float, default=None
         Sampling rate of an array input, in hertz. Epochs carry their own.
 
+    See Also
+    --------
+    HRVBandRatio : One ratio of two bands of the same intervals.
+    NightSmoother : Smooths and calibrates a classifier of these features.
+
     Notes
     -----
-    The overall size of the variation and the resting rate are left out on purpose: they tell
-    people apart, and so mislead on a new one. Features that compare a row with its night use the
-    whole recording and no labels.
+    The resting rate is left out on purpose, and so is the size of the variation, except in
+    ``arousal``: they tell people apart, and so mislead on a new one. Features that compare a row
+    with its night use the whole recording and no labels.
 
     All of it assumes sinus rhythm. The numbers mean nothing in atrial fibrillation or under a
     pacemaker.
 
     Examples
     --------
-    >>> from skapnea import Epochs, Recording, RhythmFeatures
-    >>> X = Epochs([Recording("night", beats=range(601))])
+    >>> from skapnea import RhythmFeatures
+    >>> from skapnea.datasets import simulate_nights
+    >>> X = simulate_nights(1, 600, channels=(), dropouts_per_hour=0).X
     >>> RhythmFeatures(groups=["periodicity"]).fit_transform(X).shape
     (10, 45)
     """
@@ -72,7 +89,7 @@ class RhythmFeatures(FeatureStep):
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         "groups": [list, tuple],
         "near": [POSITIVE],
-        "middle": [POSITIVE],
+        "middle": [POSITIVE, None],
         "far": [POSITIVE],
         "tolerance": [POSITIVE],
         "min_coverage": [Interval(Real, 0, 1, closed="both")],
@@ -82,9 +99,9 @@ class RhythmFeatures(FeatureStep):
         self,
         channel: str = "ecg",
         *,
-        groups: Sequence[str] = GROUPS,
+        groups: Sequence[str] = DEFAULT_GROUPS,
         near: float = SCALES[0],
-        middle: float = SCALES[1],
+        middle: float | None = SCALES[1],
         far: float = SCALES[2],
         tolerance: float = TOLERANCE,
         min_coverage: float = MIN_COVERAGE,
@@ -113,7 +130,7 @@ class RhythmFeatures(FeatureStep):
         return beat_inputs(recording, self.channel)
 
     def _feature_names(self) -> Sequence[str]:
-        return feature_names(tuple(self.groups))
+        return feature_names(tuple(self.groups), (self.near, self.middle, self.far))
 
     def _measure(self, recording: Recording, windows: Windows) -> FloatArray:
         beats = trusted_beats(recording, self.channel)

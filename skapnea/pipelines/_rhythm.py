@@ -1,35 +1,33 @@
 """The project's own detector, on beat times alone and with the ECG's waveform."""
 
 import numpy as np
-from imblearn.pipeline import Pipeline
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 from sklearn.base import BaseEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
+from skapnea.classifiers._logistic import LogisticRegression
 from skapnea.detectors._smoother import NightSmoother
+from skapnea.dsp.heart._rhythm import GROUPS
 from skapnea.features._rhythm import RhythmFeatures
 from skapnea.features._scht import SCHTFeatures
 from skapnea.features._sswt import SSWTRidge
-from skapnea.pipelines._recipe import Recipe, SearchSpace
+from skapnea.pipelines._recipe import Recipe, SearchSpace, under
 from skapnea.preprocessing._edr import RPeakEDR
 from skapnea.sampling._jitter import BeatJitter
-from skapnea.sampling._rebalance import METHODS, Rebalancer
-
-# In standard deviations. A linear model would follow one wild feature without limit.
-_CLIP = 4.0
+from skapnea.sampling._rebalance import METHODS, Pipeline, Rebalancer
 
 
-def _linear(features: BaseEstimator, C: float) -> Pipeline:
-    # With a few dozen people to learn from, trees and networks fit the people.
-    limits = {"a_min": -_CLIP, "a_max": _CLIP}
+def _linear(features: BaseEstimator, C: float, clip: float = 4.0) -> Pipeline:
+    # With a few dozen people to learn from, trees and networks fit the people. The clip is in
+    # standard deviations: a linear model would follow one wild feature without limit.
+    limits = {"a_min": -clip, "a_max": clip}
     return Pipeline(
         [
             ("features", features),
             ("impute", SimpleImputer(keep_empty_features=True)),
-            ("scale", StandardScaler()),
+            ("scale", StandardScaler(copy=False)),
             ("clip", FunctionTransformer(np.clip, kw_args=limits, feature_names_out="one-to-one")),
             ("rebalance", Rebalancer()),
             ("logistic", LogisticRegression(C=C, solver="newton-cholesky")),
@@ -37,8 +35,11 @@ def _linear(features: BaseEstimator, C: float) -> Pipeline:
     )
 
 
+# Chosen with each database left out, and by person: ``python -m benchmarks.rhythm parts``.
 def _on_beats() -> NightSmoother:
-    return NightSmoother(BeatJitter(_linear(RhythmFeatures(), C=0.002)))
+    model = _linear(RhythmFeatures(groups=GROUPS, middle=None), C=0.002, clip=2.5)
+    # Nearly everyone has 250 minutes, so this weighs people equally.
+    return NightSmoother(BeatJitter(model), rows_per_person=250, max_rows=30_000)
 
 
 def _on_ecg() -> NightSmoother:
@@ -48,10 +49,6 @@ def _on_ecg() -> NightSmoother:
     )
     # No jitter here: it would move the beats off the R peaks that two of the steps measure.
     return NightSmoother(_linear(union, C=0.004))
-
-
-def _under(path: str, space: SearchSpace) -> SearchSpace:
-    return {f"{path}__{name}": distribution for name, distribution in space.items()}
 
 
 # Few choices each, so that trials often meet a night that is already measured.
@@ -75,8 +72,8 @@ RECIPES = [
         "Cycles and breathing in the heart rhythm, then a smoothed, calibrated linear model",
         _on_beats,
         {
-            **_under("estimator__estimator__features", _RHYTHM_SPACE),
-            **_under("estimator__estimator", _LINEAR_SPACE),
+            **under("estimator__estimator__features", _RHYTHM_SPACE),
+            **under("estimator__estimator", _LINEAR_SPACE),
             **_NIGHT_SPACE,
         },
         needs=("beats",),
@@ -86,10 +83,10 @@ RECIPES = [
         "The rhythm detector with the ridge of the R heights and the beats' shape added",
         _on_ecg,
         {
-            **_under("estimator__features__rhythm", _RHYTHM_SPACE),
+            **under("estimator__features__rhythm", _RHYTHM_SPACE),
             "estimator__features__heights__sswt__context": CategoricalDistribution([60.0, 120.0]),
             "estimator__features__scht__n_coefficients": CategoricalDistribution([8, 32]),
-            **_under("estimator", _LINEAR_SPACE),
+            **under("estimator", _LINEAR_SPACE),
             **_NIGHT_SPACE,
         },
         needs=("ecg",),

@@ -1,6 +1,5 @@
 """Training on imprecise beats as well as on the given ones."""
 
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,10 +7,10 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.metaestimators import available_if
 
-from skapnea.core._epochs import Epochs
-from skapnea.core._errors import UnmeasuredWarning
+from skapnea.core._epochs import Epochs, without_gaps_of
 from skapnea.core._recording import Recording
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._weights import Weights, fit_weighted
 from skapnea.core.plumbing._compat import NON_NEGATIVE, HasMethods
 from skapnea.detectors._base import NightEstimator
 from skapnea.preprocessing._beats import beats_of
@@ -42,10 +41,24 @@ class BeatJitter(NightEstimator):
     classes_ : ndarray of shape (2,)
         The labels.
 
+    See Also
+    --------
+    RhythmFeatures : The features that timing noise disturbs.
+    Rebalancer : Changes the training rows to even out the classes.
+
     Notes
     -----
     The noise is seeded by the night's number of beats, so every fit meets the same copy, and the
-    copy's features are cached like any others.
+    copy's features are cached like any others. A copy of a row has the row's ``sample_weight``.
+
+    Examples
+    --------
+    >>> from skapnea import BeatJitter, pipelines
+    >>> from skapnea.datasets import simulate_nights
+    >>> data = simulate_nights(4, 3600, channels=(), dropouts_per_hour=0)
+    >>> model = BeatJitter(pipelines.make("hrv-svm"), jitter=0.02).fit(data.X, data.y)
+    >>> model.predict(data.X).shape
+    (240,)
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -61,18 +74,19 @@ class BeatJitter(NightEstimator):
         self.jitter = jitter
         self.channel = channel
 
-    def _fit(self, X: Epochs, y: IntArray | None) -> None:
-        if self.jitter:
-            both = Epochs([*X.recordings, *map(self._copy, X.recordings)], X.duration, X.step)
+    def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
+        copies = [self._copy(night) for night in X.recordings if self.jitter]
+        if copies:
+            both = Epochs([*X.recordings, *copies], X.duration, X.step)
             nights = {recording.name: rows for recording, rows, _ in both._by_night()}
             chosen = np.empty(len(X), dtype=np.intp)
             for recording, rows, windows in X._by_night():
                 chosen[rows] = nights[recording.name][windows]
             X, y = both[np.append(chosen, chosen + len(both) // 2)], np.tile(np.asarray(y), 2)
-        with warnings.catch_warnings():
-            # A copy has the same gaps as its original, which has a warning of its own.
-            warnings.filterwarnings("ignore", r".* \(jittered\): ", UnmeasuredWarning)
-            self.estimator_ = clone(self.estimator).fit(X, y)
+            sample_weight = None if sample_weight is None else np.tile(sample_weight, 2)
+        # A copy has the same gaps as its original, which has a warning of its own.
+        with without_gaps_of(copy.name for copy in copies):
+            self.estimator_ = fit_weighted(clone(self.estimator), X, y, sample_weight)
 
     def _copy(self, night: Recording) -> Recording:
         beats = beats_of(night, self.channel)

@@ -33,7 +33,16 @@ _LAGS = np.arange(8, 122, 2)
 _POWER_FLOOR = 1e-6
 _DEPTH_FLOOR = 2e-3
 _TINY = 1e-10
+# A filled gap holds the slow swings, but too little of those above this frequency.
+_LOST_IN_GAPS_HZ = 0.06
+# Seconds: how far a gap spoils its neighbours, and how near and how far a stand-in is sought.
+_GAP_MARGIN, _STAND_IN = 0.7, (3.0, 12.0)
+# Slower than a cycle of apnea, its own range, blood pressure's waves, and breathing.
+_RANGES = {"drift": slice(2), "cycle": slice(2, 6), "wave": slice(6, 8), "breath": slice(8, None)}
+# Falls of the log interval within ten seconds, so roughly shares of an interval.
+_SURGES = (0.04, 0.08)
 
+_Scales: TypeAlias = Sequence[float | None]
 _Columns: TypeAlias = Iterator[tuple[str, FloatArray]]
 
 
@@ -41,9 +50,10 @@ class _Night:
     """The series that several groups of features share, and their averages around each window."""
 
     def __init__(
-        self, rhythm: Tachogram, windows: Windows, scales: Sequence[float], min_coverage: float
+        self, rhythm: Tachogram, windows: Windows, scales: _Scales, min_coverage: float
     ) -> None:
         self.log_interval = rhythm.log_interval
+        self.weight = blur(rhythm.seen.astype(float), _GAP_MARGIN * RATE) ** 8
         self.bands = Bands(rhythm.log_interval, RATE)
         share = rhythm.share_of(windows)
         self.measured = (share >= min_coverage) & (share > 0)
@@ -54,6 +64,7 @@ class _Night:
         self._pools = {
             name: Pool(times, weights, centres, max(scale, windows.duration / 3, BIN / 2))
             for name, scale in zip(_SCALE_NAMES, scales, strict=True)
+            if scale is not None
         }
 
     def binned(self, series: FloatArray) -> FloatArray:
@@ -68,16 +79,32 @@ class _Night:
             bins = np.array([self.binned(one) for one in series])
         return ((name, pool(bins)) for name, pool in self._pools.items())
 
-    def relative(self, values: FloatArray) -> FloatArray:
+    def across_gaps(self, series: FloatArray) -> FloatArray:
+        """In each row, replace what lies in or beside a gap by what is around it."""
+        step = len(self.weight) // series.shape[-1]
+        weight = self.weight[::step]
+
+        def spread(values: FloatArray) -> FloatArray:
+            near, far = (blur(values, width * RATE / step) for width in _STAND_IN)
+            return near + 0.01 * far
+
+        total = spread(weight) + 1e-6
+        around = np.array([spread(weight * row) + 1e-6 * row for row in series]) / total
+        return np.asarray(around + weight * (series - around))
+
+    def relative(self, values: FloatArray, percentile: float = 50) -> FloatArray:
         """Subtract what is usual for this night, which takes much of the person out."""
         if not self.measured.any():
             return values
-        usual = np.median(values[..., self.measured], axis=-1, keepdims=True)
+        usual = np.percentile(values[..., self.measured], percentile, axis=-1, keepdims=True)
         return np.asarray(values - usual)
 
     @cached_property
     def power(self) -> FloatArray:
-        return np.array([_power(self.bands.around(hz, 0.25)) for hz in _BANDS_HZ])
+        power = np.array([_power(self.bands.around(hz, 0.25)) for hz in _BANDS_HZ])
+        quick = _BANDS_HZ > _LOST_IN_GAPS_HZ
+        power[quick] = self.across_gaps(power[quick])
+        return power
 
     @cached_property
     def breathing(self) -> ComplexArray:
@@ -86,7 +113,8 @@ class _Night:
     @cached_property
     def depth(self) -> Bands:
         """The log amplitude of sinus arrhythmia, which follows the depth of breathing."""
-        return Bands(np.log(blur(np.abs(self.breathing), 1.5 * RATE) + _DEPTH_FLOOR), RATE)
+        size = self.across_gaps(np.abs(self.breathing)[None])[0]
+        return Bands(np.log(blur(size, 1.5 * RATE) + _DEPTH_FLOOR), RATE)
 
     @cached_property
     def depth_swings(self) -> FloatArray:
@@ -181,9 +209,11 @@ def _breathing(night: _Night) -> _Columns:
     even = night.breathing / (blur(np.abs(night.breathing), 10 * RATE) + 1e-4)
     for seconds in _REGULARITY_LAGS:
         half = round(seconds * RATE / 2)
-        padded = np.pad(even, half)
-        turn = padded[2 * half :] * padded[: -2 * half].conj()
-        for scale, (real, imag, size) in night.pooled([turn.real, turn.imag, _power(even)]):
+        padded, weight = np.pad(even, half), np.pad(night.weight, half)
+        both = weight[2 * half :] * weight[: -2 * half] + 1e-3
+        turn = both * padded[2 * half :] * padded[: -2 * half].conj()
+        sizes = both * (_power(padded[2 * half :]) + _power(padded[: -2 * half])) / 2
+        for scale, (real, imag, size) in night.pooled([turn.real, turn.imag, sizes]):
             yield f"regularity_{seconds}s_{scale}", np.hypot(real, imag) / (size + _POWER_FLOOR)
 
     hz = _BREATHING_RATES_HZ
@@ -199,21 +229,44 @@ def _breathing(night: _Night) -> _Columns:
         yield f"depth_skew_{scale}", cube
 
 
+def _arousal(night: _Night) -> _Columns:
+    """How often the heart surges, and how far the rhythm is from the night's calmest."""
+    swings = night.bands.swings(3, 20)[::_THIN]
+    padded = np.pad(swings, (3, 2), "edge")
+    fall = padded[:-5] - padded[5:]
+    # In absolute size: a healthy heart cycles too, but faintly.
+    surges = [0.5 + 0.5 * np.tanh(2 * (fall / size - 1)) for size in _SURGES]
+    for scale, shares in night.pooled(surges):
+        for size, share in zip(_SURGES, shares, strict=True):
+            yield f"surges_{100 * size:.0f}pc_{scale}", share
+    # A severe night's median is apnea, so its calmest tenth is the better mark of the person.
+    for scale, logs in night.pooled([_log(night.power[r].sum(0)) for r in _RANGES.values()]):
+        for name, excess in zip(_RANGES, night.relative(logs, 10), strict=True):
+            yield f"{name}_over_calm_{scale}", excess
+    for scale, interval in night.pooled(night.log_interval):
+        yield f"under_slowest_{scale}", night.relative(interval, 90)
+        yield f"over_fastest_{scale}", night.relative(interval, 10)
+        # A rate well above the night's usual one is the mark of being awake.
+        yield f"awake_{scale}", np.minimum(night.relative(interval) + 0.04, 0)
+
+
 _GROUPS: dict[str, Callable[[_Night], _Columns]] = {
     "spectrum": _spectrum,
     "level": _level,
     "periodicity": _periodicity,
     "coupling": _coupling,
     "breathing": _breathing,
+    "arousal": _arousal,
 }
 GROUPS = tuple(_GROUPS)
+DEFAULT_GROUPS = GROUPS[:5]
 
 
 def rhythm_features(
     rhythm: Tachogram,
     windows: Windows,
-    groups: Sequence[str] = GROUPS,
-    scales: Sequence[float] = SCALES,
+    groups: Sequence[str] = DEFAULT_GROUPS,
+    scales: _Scales = SCALES,
     min_coverage: float = MIN_COVERAGE,
 ) -> FloatArray:
     """Return shape (n_windows, n_features); NaN where under `min_coverage` is plausible."""
@@ -223,9 +276,11 @@ def rhythm_features(
 
 
 @cache
-def feature_names(groups: tuple[str, ...] = GROUPS) -> tuple[str, ...]:
+def feature_names(
+    groups: tuple[str, ...] = DEFAULT_GROUPS, scales: tuple[float | None, ...] = SCALES
+) -> tuple[str, ...]:
     """Name the columns of `rhythm_features`, each after its group."""
     # Names are read off an empty night, so that they cannot fall out of step with the columns.
     nothing = np.zeros(round(BIN * RATE))
-    night = _Night(Tachogram(nothing, nothing), Windows(np.zeros(1), BIN), SCALES, 1.0)
+    night = _Night(Tachogram(nothing, nothing, nothing > 0), Windows(np.zeros(1), BIN), scales, 1.0)
     return tuple(f"{group}_{name}" for group in groups for name, _ in _GROUPS[group](night))

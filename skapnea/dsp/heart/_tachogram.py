@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from skapnea.core._series import pieces, runs
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core._windows import Windows
 from skapnea.dsp._series import running_quantile
@@ -26,7 +27,10 @@ _MIN_INTERVALS = 10
 _EXTRA_PART, _EXTRA_TOLERANCE = 0.42, 0.25
 # Beats were missed in an interval this many times the shortest of the few on either side.
 _MISSED_RATIO, _MISSED_NEIGHBOURS = 1.7, 5
-_MOST_PARTS, _LONGEST_MENDED = 5, 6.0
+_MOST_PARTS, _LONGEST_MENDED = 2, 6.0
+_SEEN = 0.75
+_SHORTEST_GAP, _LONGEST_GAP, _PREDICTS, _TYPIFIES = 1.5, 15.0, 16.0, 128.0
+_NOISE, _GAPS_AT_ONCE = 0.003, 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,8 @@ class Tachogram:
     log_interval: FloatArray
     # The share of each sample's time that lies in a plausible interval.
     coverage: FloatArray
+    # False where a sample is filled in.
+    seen: BoolArray
 
     def share_of(self, windows: Windows) -> FloatArray:
         """Return the share of each window that lies in plausible intervals."""
@@ -50,7 +56,7 @@ class Tachogram:
 def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) -> Tachogram:
     """Mend and resample the intervals between beats (in seconds) over `duration` seconds."""
     length = max(1, math.ceil(duration / BIN)) * round(BIN * RATE)
-    nothing = Tachogram(np.zeros(length), np.zeros(length))
+    nothing = Tachogram(np.zeros(length), np.zeros(length), np.zeros(length, dtype=bool))
     beats = mended(beats[: np.searchsorted(beats, duration) + 1])
     if len(beats) <= _MIN_INTERVALS:
         return nothing
@@ -60,13 +66,43 @@ def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) 
         return nothing
     edges = np.arange(length + 1) / RATE
     covered = np.interp(edges, beats, np.cumsum(np.append(0.0, intervals * kept)))
-    return Tachogram(
-        np.interp(edges[:-1], beats[1:][kept], np.log(intervals[kept])), np.diff(covered) * RATE
-    )
+    # Straight lines join the intervals' ends, so a sample rests on the two ends around it.
+    seen = np.interp(edges[:-1], beats, np.append(False, kept), left=0, right=0) > _SEEN
+    bridged = np.interp(edges[:-1], beats[1:][kept], np.log(intervals[kept]))
+    return Tachogram(_continued(bridged, seen), np.diff(covered) * RATE, seen)
+
+
+def _continued(bridged: FloatArray, seen: BoolArray) -> FloatArray:
+    """Fill each short gap with what the rhythm around it predicts (kriging).
+
+    A straight line stops the breathing and adds a slow swing, just as an apnea does.
+    """
+    starts, stops = runs(~seen)
+    short = (stops - starts >= _SHORTEST_GAP * RATE) & (stops - starts <= _LONGEST_GAP * RATE)
+    starts, stops = starts[short, None], stops[short, None]
+    near, far = round(_PREDICTS * RATE), round(_TYPIFIES * RATE)
+    lags = np.arange(2 * near)
+    around = sliding_window_view(np.pad(bridged, far, "reflect"), 2 * far)
+    seen_around = sliding_window_view(np.pad(seen, near), 2 * near)
+    filled = bridged.copy()
+    for _, some in pieces(len(starts), _GAPS_AT_ONCE):
+        centres = (starts[some, 0] + stops[some, 0]) // 2
+        swings = around[centres] - around[centres].mean(axis=1, keepdims=True)
+        power = np.abs(np.fft.rfft(swings * np.hanning(2 * far))) ** 2
+        echo = np.fft.irfft(power)[:, lags] * np.exp(-0.5 * (lags / near) ** 2)
+        # The constant lets each gap find its own level.
+        covariance = (echo / (echo[:, :1] + 1e-12) + 3)[:, np.abs(lags[:, None] - lags)]
+        noise = np.where(seen_around[centres], _NOISE, 1e6)
+        covariance[:, lags, lags] += noise
+        weights = np.linalg.solve(covariance, swings[:, far - near : far + near, None])[..., 0]
+        samples = centres[:, None] - near + lags
+        inside = (samples >= starts[some]) & (samples < stops[some])
+        filled[samples[inside]] -= (noise * weights)[inside]
+    return filled
 
 
 def mended(beats: FloatArray) -> FloatArray:
-    """Remove a detector's extra beats, and put evenly spaced ones where it missed a few."""
+    """Remove a detector's extra beats, and put one halfway where it missed a single beat."""
     beats = np.unique(beats)
     if len(beats) <= _MIN_INTERVALS:
         return beats
