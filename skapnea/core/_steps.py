@@ -240,7 +240,9 @@ class SignalStep(NoTableMixin, TransformerMixin, _Step):
         sources: list[SampleSource]
         if digest := self._digest():
             # The channel is computed later, when this step may have been changed or fitted again.
-            frozen = copy.deepcopy(self)
+            # Copying only its attributes skips __getstate__, which would look at every source file.
+            frozen = object.__new__(type(self))
+            vars(frozen).update(copy.deepcopy(vars(self)))
             sources = [_Derived(frozen, digest, night) for night in nights]
         else:
             sources = _hold(map(self._derive_checked, nights), sum(lengths))
