@@ -81,10 +81,20 @@ def breathing_events(path: Path, events: Events, night: Night) -> Events:
         night.warnings.append(f"Unknown events, not counted as apnea: {unknown}; {_OVERRULE}.")
     kept[kept] = _lasting(path, events[kept], night)
     kept[kept] = _inside(path, events[kept], night)
+    kept[kept] = _listed_once(events[kept], kinds, night)
     for (name, is_counted), times in Counter(zip(names, kept.tolist(), strict=True)).items():
         night.tally.note(name, times, is_counted)
     found = events[kept]
     return Events(found.onset, found.duration, [str(kinds[name]) for name in found.kind.tolist()])
+
+
+def _listed_once(found: Events, kinds: dict[str, str | None], night: Night) -> NDArray[np.bool_]:
+    """Count an event once that is listed for each of its channels."""
+    rows = zip(found.onset.tolist(), found.duration.tolist(), found.kind.tolist(), strict=True)
+    places = {(onset, length, kinds[name]): i for i, (onset, length, name) in enumerate(rows)}
+    if again := len(found) - len(places):
+        night.warnings.append(f"Left out {counted(again, 'event')} that it lists twice.")
+    return np.isin(np.arange(len(found)), list(places.values()))
 
 
 def _lasting(path: Path, found: Events, night: Night) -> NDArray[np.bool_]:

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from skapnea.core._typing import FloatArray
-from skapnea.io._limits import check_channel_count, refusal, short_line
+from skapnea.io._limits import MAX_ANNOTATIONS, check_channel_count, refusal, short_line
 from skapnea.io._roles import words
 from skapnea.io.scorings._night import Night
 from skapnea.io.scorings._times import CLOCK, NUMBER, Times, from_start, parse_times
@@ -160,7 +160,7 @@ def sheet_below(
             if len(names) > 1 and is_header(names, below):
                 check_channel_count(path, len(names) - 1)
                 stated = [cell for cell in below if not is_missing(cell)]
-                units = below if stated and all(map(is_unit, stated)) else []
+                units = below if "[]" in below or (stated and all(map(is_unit, stated))) else []
                 last = next_number if units or re.fullmatch(r"[-=_\W]+", following) else number
                 night.notes.append(
                     f"Read as text: {NAMES[separator]} between columns, names in line {number}."
@@ -180,6 +180,10 @@ def _read_below(
     ]
     encoding, note = find_encoding(path, night.rules.options.encoding)
     night.notes += [note] if note else []
+    with closing(chunks(path, encoding)) as pieces:
+        totals = accumulate(text.count("\n") for text, _ in pieces)
+        if any(total - first_line > MAX_ANNOTATIONS for total in totals):
+            raise refusal(path, f"it has over {MAX_ANNOTATIONS:,} rows, which is the limit")
     return Sheet.read(Table(path, encoding, separator, first_line, tuple(columns)), columns, night)
 
 

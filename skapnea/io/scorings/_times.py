@@ -106,7 +106,7 @@ def offset_of(origin: Start | None, night: Night) -> float:
     if isinstance(origin, datetime.datetime) and isinstance(night.start, datetime.datetime):
         exact = (origin - night.start).total_seconds()
         # Midnight is what writers put when they were given a date alone.
-        if not seconds_of(origin) and exact < 0:
+        if not seconds_of(origin) and exact < -_HOUR:
             return 0.0
         night.same_dates = -DAY / 2 <= exact <= max(night.duration, _HOUR)
         if night.same_dates or exact == shift:

@@ -11,8 +11,10 @@ from skapnea.io._limits import ReadError, refusal, short_line
 
 # A night's scoring has a few megabytes, some 100,000 tags, and a depth of about ten.
 MAX_BYTES = 32_000_000
-MAX_TAGS = 600_000
-MAX_ATTRIBUTES = 600_000
+MAX_TAGS = 500_000
+MAX_ATTRIBUTES = 250_000
+# Different names of tags and attributes, and different names of events. Each takes time of its own.
+MAX_NAMES = 5_000
 MAX_DEPTH = 64
 _LONGEST_TEXT = 400
 _BLOCK = 1 << 22
@@ -33,12 +35,15 @@ def read_elements(path: Path, wanted: Sequence[str]) -> dict[str, list[Fields]]:
     raw = _checked_bytes(path)
     found: dict[str, list[Fields]] = {tag: [] for tag in wanted}
     stack: list[Fields | None] = [None]
-    text = ""
+    text, names = "", dict[str, str]()
+    too_many = refusal(path, f"its XML has over {MAX_NAMES:,} different names, which is the limit")
 
     def start(tag: str, attributes: Fields) -> None:
         nonlocal text
         if len(stack) > MAX_DEPTH:
             raise refusal(path, f"its XML is nested over {MAX_DEPTH} deep, which is the limit")
+        if len(names) > MAX_NAMES:
+            raise too_many
         elements, text = found.get(tag.rpartition(":")[2]), ""
         stack.append(None if elements is None else attributes)
         if elements is not None:
@@ -55,7 +60,7 @@ def read_elements(path: Path, wanted: Sequence[str]) -> dict[str, list[Fields]]:
         nonlocal text
         text = (text + more[:_LONGEST_TEXT])[:_LONGEST_TEXT]
 
-    parser = expat.ParserCreate(_true_encoding(raw))
+    parser = expat.ParserCreate(_true_encoding(raw), intern=names)
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = characters
@@ -65,6 +70,9 @@ def read_elements(path: Path, wanted: Sequence[str]) -> dict[str, list[Fields]]:
         raise
     except (expat.ExpatError, ValueError, LookupError):
         raise refusal(path, "its XML is cut off or damaged") from None
+    every = (fields for elements in found.values() for fields in elements)
+    if len({f.get("EventConcept") or f.get("Name") or f.get("Type") for f in every}) > MAX_NAMES:
+        raise too_many
     return found
 
 

@@ -113,6 +113,31 @@ def test_a_resmed_cards_files_find_each_other(tmp_path):
     assert np.flatnonzero(load_folder(tmp_path).y).tolist() == [0, 1, 7, 12]
 
 
+def test_an_event_that_is_listed_for_two_channels_counts_once(folder):
+    again = TEXTS["luna"].splitlines()[1].replace("Flow", "Therm")
+    (folder / "n1.annot").write_text(TEXTS["luna"] + again)
+    with pytest.warns(SkapneaWarning, match="1 event that it lists twice"):
+        assert_the_night(load_folder(folder))
+
+
+def test_an_origin_at_midnight_is_true_just_before_the_recording(tmp_path):
+    write_edf(tmp_path / "n1.edf", dt.datetime(2022, 6, 20, 0, 3))
+    text = "# orig_time : 2022-06-20 00:00:00\n# onset, duration, description\n250,15,Apnea\n"
+    (tmp_path / "n1_events.txt").write_text(text)
+    assert load_folder(tmp_path).events["n1"] == Events(70, 15)
+
+
+def test_a_remark_in_noxturnals_row_of_units_is_no_event(folder):
+    (folder / "n1.csv").write_text(TEXTS["noxturnal"].replace("[s],", "[s],checked"))
+    assert_the_night(load_folder(folder))
+
+
+def test_a_list_beyond_the_limit_is_refused_before_its_rows_are_read(folder):
+    (folder / "n1.csv").write_text("onset,duration\n" + "?,?\n" * 1_000_100)
+    with pytest.raises(ValueError, match="over 1,000,000 rows"):
+        load_folder(folder)
+
+
 def test_a_scoring_of_another_date_is_placed_with_a_warning(folder):
     (folder / "n1_events.csv").write_text(TEXTS["mne-dated"].replace("2022-", "2019-"))
     with pytest.warns(SkapneaWarning, match="other dates"):

@@ -23,6 +23,7 @@ BEYOND = {
     "deep": lambda: b"<a>" * 100_000 + b"</a>" * 100_000,
     "tags": lambda: b"<a>" + b"<b/>" * MAX_TAGS + b"</a>",
     "attributes": lambda: b"<a" + b' b=""' * (MAX_ATTRIBUTES + 1) + b"/>",
+    "names": lambda: b"<a>" + b"".join(b"<b%d/>" % number for number in range(6000)) + b"</a>",
     "bytes": lambda: b"<a>" + b" " * MAX_BYTES + b"</a>",
 }
 

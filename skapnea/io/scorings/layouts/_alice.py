@@ -22,12 +22,12 @@ def read(path: Path, night: Night) -> Events:
     if not found["Events"]:
         raise refusal(path, "it describes a study that has not been scored")
     events = found["Event"]
+    onsets = np.array([seconds_in_field(path, event, "Start") for event in events])
     names = [short_line(event.get("Type", "")) for event in events]
     for name, event in zip(names, events, strict=True):
         if event.get("Family", "Respiratory") != "Respiratory" and not event_kind(name):
             night.meanings[name] = OTHER
     start = next((session.get("RecordingStart", "") for session in found["Session"]), "")
-    onsets = np.array([seconds_in_field(path, event, "Start") for event in events])
     return Events(
         onsets + offset_of(parse_start(start[:80]), night),
         [seconds_in_field(path, event, "Duration", "0") for event in events],
