@@ -4,6 +4,7 @@ import json
 import pickle
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, SplineTransformer
 from sklearn.svm import SVC
 
-from skapnea import RhythmFeatures, SkapneaWarning, pipelines
+from skapnea import Epochs, Recording, RhythmFeatures, SkapneaWarning, pipelines
 from skapnea.datasets import simulate_nights
 from skapnea.evaluation import tune
 from skapnea.model_selection._groups import fit_with_people
@@ -158,12 +159,24 @@ def test_a_search_keeps_its_settings_but_no_password(nights, path, storage, kept
     pd.testing.assert_frame_equal(loaded.trials_, search.trials_.drop(columns="user_attrs_owner"))
 
 
+@pytest.mark.filterwarnings("ignore:.* was saved with:skapnea.SkapneaWarning")
+def test_a_file_of_version_1_opens_and_predicts_as_it_did():
+    # A search of a smoothed hrv-svm, fitted on nine nights like this one. Never write it anew.
+    search = load_model(Path(__file__).parents[1] / "formats" / "model-1.skops")
+    t = np.arange(1.0, 3602)
+    beats = t + np.where(t < 1800, 0.6, 0.02) * np.sin(t / 9 + 0.5) + 0.03 * np.sin(1.5 * t)
+    found = search.predict_proba(Epochs(Recording("new", beats=beats, duration=3602)))[27:33, 1]
+    np.testing.assert_allclose(found, [0.9986, 0.9961, 0.9058, 0.0948, 0.0074, 0.0049], atol=1e-3)
+    assert (clone(search).n_trials, search.best_params_) == (2, {"smoothing": 60.0})
+
+
 def test_your_own_code_is_refused_by_name_until_trusted(saved):
     name = f"{__name__}.halved"
     with pytest.raises(ValueError, match=rf"trusted=\['{name}'\]"):
         load_model(saved)
     for trusted in ([name], [halved], name):
-        assert load_model(saved, trusted=trusted).score(TABLE, LABELS) > 0.9
+        loaded = load_model(saved, trusted=trusted)
+        assert loaded.score(TABLE, LABELS) > max(LABELS.mean(), 1 - LABELS.mean()) + 0.2
     with pytest.raises(TypeError, match="list of names"):
         load_model(saved, trusted=True)
 
