@@ -11,9 +11,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skapnea import HRVBandRatio, Recording, RRIntervals, SubjectSearchCV, pipelines
-from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import Dataset, simulate_nights
 from skapnea.evaluation import Evaluation, compare, evaluate
 from skapnea.evaluation._protocols import splits
@@ -204,16 +204,17 @@ def test_mistakes_get_advice(cohort):
         pipelines.make("rythm")
 
 
-def test_a_cohort_shows_its_progress_and_leaves_nothing_behind(
-    cohort, result, monkeypatch, capsys, tmp_path
-):
-    monkeypatch.setattr("skapnea.evaluation._evaluate.COHORT_ABOVE", 10)
-    monkeypatch.setattr("skapnea.evaluation._evaluate._NIGHTS_AT_ONCE", 1)
+def test_a_cohort_shows_progress_uses_the_disk_and_leaves_nothing(monkeypatch, capsys, tmp_path):
+    data = simulate_nights(152, 240, channels=(), dropouts_per_hour=0)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    settings = {name: value for name, value in os.environ.items() if value}
-    clear_memory()
-    large = evaluate(banded(LogisticRegression()), cohort)
-    pd.testing.assert_frame_equal(large.predictions, result.predictions)
-    assert "Folds: 4/4" in capsys.readouterr().err
-    assert {name: value for name, value in os.environ.items() if value} == settings
+    settings, stored = {name: value for name, value in os.environ.items() if value}, []
+    look = FunctionTransformer(lambda X: stored.extend(tmp_path.glob("*/*")) or X)
+    model = banded(make_pipeline(look, LogisticRegression()))
+    result = evaluate(model, data, "official")
+    assert "Folds: 1/1" in capsys.readouterr().err
+    assert stored
     assert not list(tmp_path.iterdir())
+    assert {name: value for name, value in os.environ.items() if value} == settings
+    learning, test = data.subset("learning"), data.subset("test")
+    plain = model.fit(learning.X, learning.y).predict_proba(test.X)[:, 1]
+    np.testing.assert_allclose(result.predictions["score"], plain)
