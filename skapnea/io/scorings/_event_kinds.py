@@ -51,9 +51,9 @@ _KNOWN = _compiled(
     r"prone|left|right|upright|rera|recording|normal|cheyne|csr|periodi|leak|limit|press|paradox|"
     r"[ck]ardi|s[ap]o 2|spindle|calibration|unscored|analys|notification|warning|body event|"
     r"brux|tachy|heart rate|invalid data|time in bed|signal quality|"
-    r"\b(e[ck]g|mcap|pwa|ptt)\b|schnarch|ronfle|ronquido|russa|bewegung|mouvement|lage\b|"
-    r"^(n|w|r|[ns] \d|pb|cs|mt|mj|fl|vs|none|wach|vigilia|veglia|links|rechts|aufrecht|dos|ventre|"
-    r"gauche|droite|debout|bemerkung|benachrichtigung|warnung|avertissement|comment)$"
+    r"\b(e[ck]g|mcap|pwa|ptt)\b|schnarch|snurk|ronfle|ronquido|russa|bewegung|mouvement|"
+    r"lage\b|^(n|w|r|[ns] \d|pb|cs|mt|mj|fl|vs|none|wach|vigilia|veglia|links|rechts|aufrecht|"
+    r"dos|ventre|gauche|droite|debout|bemerkung|benachrichtigung|warnung|avertissement|comment)$"
 )
 # Where a name goes on to what came with the event: "OA with arousal", "H. Mixed - Desat 88%".
 _SUFFIX = re.compile(

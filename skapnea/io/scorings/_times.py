@@ -108,7 +108,7 @@ def offset_of(origin: Start | None, night: Night) -> float:
         # Midnight is what writers put when they were given a date alone.
         if not seconds_of(origin) and exact < -_HOUR:
             return 0.0
-        night.same_dates = -DAY / 2 <= exact <= max(night.duration, _HOUR)
+        night.same_dates = _HOUR - DAY <= exact <= max(night.duration, _HOUR)
         if night.same_dates or exact == shift:
             shift = exact
         else:

@@ -75,7 +75,7 @@ def test_a_workbook_is_read_with_its_dates_as_cells(folder):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "txt"])
-@pytest.mark.parametrize("lead", [None, 0, 312.5])
+@pytest.mark.parametrize("lead", [None, 0, 312.5, 50_000])
 def test_what_mne_itself_saves_lands_at_the_true_times(folder, unavailable, suffix, lead):
     try:
         import mne
@@ -125,6 +125,11 @@ def test_an_origin_at_midnight_is_true_just_before_the_recording(tmp_path):
     text = "# orig_time : 2022-06-20 00:00:00\n# onset, duration, description\n250,15,Apnea\n"
     (tmp_path / "n1_events.txt").write_text(text)
     assert load_folder(tmp_path).events["n1"] == Events(70, 15)
+
+
+def test_dominos_rows_are_known_without_their_settings(folder):
+    (folder / "n1.txt").write_text(TEXTS["domino"].partition("\n\n")[2])
+    assert_the_night(load_folder(folder))
 
 
 def test_a_remark_in_noxturnals_row_of_units_is_no_event(folder):

@@ -19,9 +19,11 @@ _SETTING = re.compile(r'[\s",;]*(signal id|signal type|start time)[\s":;,]+(.*?)
 
 
 def is_mine(path: Path, head: str) -> bool:
-    return bool(
-        re.search(r"signal id\W", head[:2000], re.I) and re.search("signal type", head, re.I)
+    """Know it by its settings, or by its first row if those were cut off."""
+    is_signal = re.search(r"signal id\W", head[:2000], re.I) and re.search(
+        "signal type", head, re.I
     )
+    return bool(is_signal or re.match(rf"({_DATE})?{_CLOCK}-({_DATE})?{_CLOCK}; ?\d+;", head))
 
 
 def read(path: Path, night: Night) -> Events:
