@@ -242,7 +242,7 @@ class SignalStep(NoTableMixin, TransformerMixin, _Step):
             # The channel is computed later, when this step may have been changed or fitted again.
             # Copying only its attributes skips __getstate__, which would look at every source file.
             frozen = object.__new__(type(self))
-            vars(frozen).update(copy.deepcopy(vars(self)))
+            frozen.__dict__ = copy.deepcopy(self.__dict__)
             sources = [_Derived(frozen, digest, night) for night in nights]
         else:
             sources = _hold(map(self._derive_checked, nights), sum(lengths))
