@@ -1,14 +1,16 @@
 """``skapnea info``."""
 
 import argparse
+import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from skapnea.cli._output import complain, print_table
+from skapnea.cli._output import complain, print_notes, print_table
 from skapnea.cli._reading import reading_options
 from skapnea.core._errors import describe
+from skapnea.core._events import Events
 from skapnea.core._recording import ROLES, format_duration
 from skapnea.core._series import runs
 from skapnea.core._signal import Signal
@@ -29,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     options, found = reading_options(arguments), []
     for file in arguments.files:
         try:
-            found.append({"file": file, **_facts(file, options)})
+            found.append({"file": file, **_any_facts(file, options)})
         except (OSError, ValueError) as error:
             found.append({"file": file, "error": describe(error)})
             complain(found[-1]["error"])
@@ -42,6 +44,31 @@ def run(arguments: argparse.Namespace) -> int:
     return int(any("error" in facts for facts in found))
 
 
+def _any_facts(file: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Describe a recording, or else a scoring."""
+    try:
+        return _facts(file, options)
+    except ValueError as no_recording:
+        from skapnea.io.scorings._events import read_events
+
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                kinds = _kinds(read_events(file))
+        except ValueError:
+            kinds = {}
+        # A recording that only lacks an option may pass for a list of events or of labels.
+        if not kinds or "--" in str(no_recording):
+            raise
+    said = [str(warning.message) for warning in caught]
+    empty = {"start_time": None, "seconds": None, "channels": [], "beats": None, "notes": []}
+    return {"file_format": "a scoring", **empty, "events": kinds, "warnings": said}
+
+
+def _kinds(events: Events) -> dict[str, int]:
+    return dict(Counter(map(str, events.kind)).most_common())
+
+
 def _facts(file: str, options: dict[str, Any]) -> dict[str, Any]:
     reading = read_file(file, **options)
     night = reading.recording
@@ -52,7 +79,7 @@ def _facts(file: str, options: dict[str, Any]) -> dict[str, Any]:
         "seconds": night.duration,
         "channels": [_channel(name, label, signal) for (name, signal), label in channels],
         "beats": None if night.beats is None else _beats(night.beats),
-        "events": dict(Counter(map(str, reading.annotations.kind)).most_common()),
+        "events": _kinds(reading.annotations),
         "notes": reading.notes,
         "warnings": reading.warnings,
     }
@@ -87,8 +114,9 @@ def _gaps_text(gaps: dict[str, Any] | None) -> str:
 
 def _print(facts: dict[str, Any]) -> None:
     start = (facts["start_time"] or "not given in local time").replace("T", " ").partition(".")[0]
-    lines = {"Format": facts["file_format"], "Start": start}
-    lines["Length"] = format_duration(facts["seconds"])
+    lines = {"Format": facts["file_format"]}
+    if facts["seconds"] is not None:
+        lines |= {"Start": start, "Length": format_duration(facts["seconds"])}
     if beats := facts["beats"]:
         pulse = beats["median_rate"] or 0
         lines["Beats"] = f"{beats['count']:,}, at a median of {pulse:.0f} a minute"
@@ -105,10 +133,7 @@ def _print(facts: dict[str, Any]) -> None:
         rest = [(f"and {counted(len(events) - _MOST_KINDS, 'more kind')}", "")]
         shown = events[:_MOST_KINDS] + (rest if events[_MOST_KINDS:] else [])
         print_table("Events", ("Kind", "Count"), shown)
-    for note in facts["notes"]:
-        print(printable(note))
-    for warning in facts["warnings"]:
-        print(f"Warning: {printable(warning)}")
+    print_notes([*facts["notes"], *(f"Warning: {warning}" for warning in facts["warnings"])])
     print()
 
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from skapnea.core._errors import SkapneaWarning
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
@@ -25,6 +27,11 @@ from skapnea.io._unchanged import Unchanged, Versions, versions_of
 
 # A channel keeps its label as its name unless a step would mistake it for one of these.
 _RESERVED = frozenset({*ROLES, "rr", "edr", "breathing", "beats"})
+# In 86 ECGs of BIDMC, MIT-BIH and Apnea-ECG the median share is 0.06 or more, and in BIDMC's 54
+# pulse waves and breathing signals under 0.005.
+_LEAST_QRS_SHARE = 0.01
+# A shorter signal, in seconds, gets no verdict anyway.
+_SCREENED_FROM = 300
 
 
 @dataclass(frozen=True)
@@ -205,11 +212,13 @@ def name_channels(path: Path, found: Contents, options: Options) -> dict[str, Ch
         and len(labels) == 1
         and (guess := presumed_role(path, labels[0], found.channels[0].fs))
     ):
-        roles = {guess[0]: 0}
-        found.notes.append(
-            f"Its one channel has no telling label, and is taken as {guess[0]} {guess[1]}; "
-            f"for another role give {option('channels', 'ROLE=1')}."
-        )
+        advice = f"give {option('channels', 'ROLE=1')}"
+        if guess[0] == "ecg" and _too_smooth_for_ecg(found.channels[0]):
+            verdict = f"is too smooth for an ECG; to say what it is, {advice}"
+        else:
+            roles = {guess[0]: 0}
+            verdict = f"is taken as {guess[0]} {guess[1]}; for another role {advice}"
+        found.notes.append(f"Its one channel has no telling label, and {verdict}.")
     used = [f"{role} = {labels[i]} ({found.channels[i].fs:g} Hz)" for role, i in roles.items()]
     found.roles = roles
     others = _order(found)[len(roles) :]
@@ -223,6 +232,22 @@ def name_channels(path: Path, found: Contents, options: Options) -> dict[str, Ch
         taken = labels[index] in _RESERVED or labels[index] in names
         names[f"{labels[index]} (channel {index + 1})" if taken else labels[index]] = index
     return {name: found.channels[index] for name, index in names.items()}
+
+
+def _too_smooth_for_ecg(channel: Channel) -> bool:
+    """Tell a pulse wave, breathing or skin conductance by its want of power from 8 to 25 Hz."""
+    if channel.fs < 50 or channel.length < _SCREENED_FROM * channel.fs:
+        return False
+    samples = channel.source.load() if channel.parsed is None else channel.parsed
+    size = round(8 * channel.fs)
+    starts = np.linspace(0, channel.length - size, 60, dtype=int)
+    pieces = samples[starts[:, None] + np.arange(size)]
+    pieces = pieces[np.ptp(pieces, axis=1) > 0]
+    power = np.abs(np.fft.rfft((pieces - pieces.mean(axis=1)[:, None]) * np.hanning(size))) ** 2
+    smooth = power[:, 8 * 8 : 25 * 8].sum(axis=1) < _LEAST_QRS_SHARE * power[:, : 25 * 8].sum(
+        axis=1
+    )
+    return bool(smooth.sum() > max(0.8 * len(smooth), 10))
 
 
 def _order(found: Contents) -> list[int]:

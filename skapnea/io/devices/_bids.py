@@ -9,7 +9,8 @@ from skapnea.io._contents import Contents
 from skapnea.io._limits import MAX_JSON_BYTES, option, parse_json, refusal
 from skapnea.io._options import Options
 from skapnea.io._roles import role_of
-from skapnea.io.text._recording import Description, read_text
+from skapnea.io.text._columns import Description
+from skapnea.io.text._recording import read_text
 
 # A sidecar may also stand above the table: in the folder of its session, subject or data set.
 _LEVELS = 4

@@ -10,8 +10,9 @@ from skapnea.io._contents import Contents
 from skapnea.io._limits import refusal
 from skapnea.io._options import Options
 from skapnea.io._roles import words
+from skapnea.io.text._columns import Description
 from skapnea.io.text._decode import opening
-from skapnea.io.text._recording import Description, read_text
+from skapnea.io.text._recording import read_text
 
 _START = r"(1\d{9}([.,]\d+)?|20\d\d-\d\d-\d\d[ t]\d\d:\d\d:\d\d(\.\d+)?)"
 _HEAD = re.compile(

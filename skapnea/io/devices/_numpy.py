@@ -16,8 +16,9 @@ from skapnea.io._contents import Contents
 from skapnea.io._limits import MAX_SAMPLES, check_channel_count, refusal, short_line
 from skapnea.io._options import Options
 from skapnea.io.text._layout import NUMBER
-from skapnea.io.text._open_table import SAMPLE_ROWS, Opened
+from skapnea.io.text._open_table import SAMPLE_CELLS, SAMPLE_ROWS, Opened
 from skapnea.io.text._recording import read_table
+from skapnea.io.text._reshape import reshaped
 from skapnea.io.text._table import Body, Column, Table
 
 _HEADERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
@@ -28,7 +29,12 @@ class _ArrayTable(Table):
     def read(self, values: Sequence[Column] = (), texts: Sequence[Column] = ()) -> Body:
         columns = list(_columns(self.path).values())
         found = {column.index: _floats(columns[column.index]) for column in values}
-        return Body([range(1, len(columns[0]) + 1)], found)
+        if not self.spread:
+            return Body([range(1, len(columns[0]) + 1)], found)
+        cells = _floats(np.transpose([columns[index] for index in self.spread]))
+        rows, places = np.nonzero(~np.isnan(cells) & ~np.isin(cells, self.padding))
+        found = {index: column[rows] for index, column in found.items()}
+        return Body([rows.astype(np.int32) + 1], found | {self.spread[0]: cells[rows, places]})
 
 
 def is_npy(path: Path, head: bytes) -> bool:
@@ -42,8 +48,10 @@ def read_npy(path: Path, options: Options) -> Contents:
     columns = tuple(Column(i, short_line(name), "", NUMBER) for i, (_, name) in enumerate(found))
     rows = len(next(iter(found.values())))
     table = _ArrayTable(path, "", "", 1, columns, rows)
-    sample = [list(map(repr, _floats(values[:SAMPLE_ROWS]).tolist())) for values in found.values()]
-    return read_table(Opened(table, [], sample, ["Read as a NumPy array."]), options)
+    first = min(SAMPLE_ROWS, SAMPLE_CELLS // len(columns))
+    sample = [list(map(repr, _floats(values[:first]).tolist())) for values in found.values()]
+    opened = Opened(table, [], sample, ["Read as a NumPy array."])
+    return read_table(reshaped(opened, options), options)
 
 
 def _floats(values: NDArray[Any]) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """OpenSignals text, from BITalino and biosignalsplux boards: a line of JSON above a table."""
 
 import datetime
+import re
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 from skapnea.io._contents import Contents
 from skapnea.io._limits import parse_json, refusal
 from skapnea.io._options import Options
+from skapnea.io.text._columns import Description
 from skapnea.io.text._decode import chunks, find_encoding, opening
-from skapnea.io.text._recording import Description, read_text
+from skapnea.io.text._recording import read_text
 
 # The sensors whose names do not say what they measure.
-_SENSORS = {"ECGBIT": "ECG", "PZT": "RESP", "RESPBIT": "RESP", "RIP": "RESP", "BVPBIT": "BVP"}
+_SENSORS = {"PZT": "RESP", "RIP": "RESP"}
 
 
 def is_opensignals(path: Path, head: bytes) -> bool:
@@ -48,5 +50,7 @@ def _names(device: dict[str, Any]) -> list[str]:
     for index, sensor in enumerate(sensors if first >= 0 else (), first):
         # A bare input keeps its label, which the user may have set.
         if not sensor.upper().startswith(("RAW", "CUSTOM")):
-            columns[index] = _SENSORS.get(sensor.upper(), sensor)
-    return columns
+            plain = re.sub(r"(?<=...)BIT(REV)?$", "", sensor.upper())
+            columns[index] = _SENSORS.get(plain, plain)
+    # "DI" would pass for the ECG's first lead, as French and Spanish write it.
+    return ["digital input" if name == "DI" else name for name in columns]

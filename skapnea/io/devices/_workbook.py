@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import re
 import tempfile
 import warnings
@@ -11,6 +12,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any, NoReturn
 from xml.parsers import expat
+
+import numpy as np
 
 from skapnea.io._contents import Contents, held_channel
 from skapnea.io._limits import (
@@ -25,15 +28,23 @@ from skapnea.io._limits import (
 from skapnea.io._options import Options
 from skapnea.io.text._recording import read_text
 
-MAX_WORKBOOK_BYTES = 500_000_000
+MAX_WORKBOOK_BYTES = 300_000_000
 MAX_SHEET_ROWS = 1_048_576
-MAX_CELLS = 20_000_000
+MAX_CELLS = 10_000_000
 _MOST_PARTS = 1000
 _ALWAYS_UNPACKED_BYTES = 1_000_000
 _DEEPEST = 32
 # openpyxl holds in memory whatever is not a sheet's row or a shared string, and each of those
 # whole. A real workbook has a few thousand such elements, and three or four for a cell.
 _MOST_LOOSE, _MOST_IN_ROW = 200_000, 8 * MAX_CHANNELS
+# What is counted in the bytes of a part, which is many times faster than parsing it.
+_TAGS = (
+    (b"<row", MAX_SHEET_ROWS, "rows"),
+    (b"<c", MAX_CELLS, "cells"),
+    (b"<si", 2 * MAX_SHEET_ROWS, "texts"),
+    (b"<", 4 * MAX_CELLS, "tags"),
+)
+_BLOCK = 1 << 20
 _ADVICE = "save the sheet as CSV"
 
 
@@ -101,10 +112,26 @@ def _check(path: Path, file: IO[bytes]) -> None:
             raise refusal(
                 path, f"it unpacks to {size:,} bytes, and the limit is {limit}; {_ADVICE}"
             )
+        for part in (part for part in parts if part.file_size > _BLOCK):
+            with archive.open(part) as content:
+                _count_tags(path, content)
         guard = _Guard(path)
         for part in sorted(parts, key=lambda part: part.file_size):
             with archive.open(part) as content:
                 guard.check(content, part.filename.endswith((".xml", ".rels")))
+
+
+def _count_tags(path: Path, content: IO[bytes]) -> None:
+    counts = [0] * len(_TAGS)
+    while len(block := content.read(_BLOCK)) == _BLOCK:
+        if b"<" not in block and any(counts):
+            raise refusal(path, f"it has a cell or a tag of over a million bytes; {_ADVICE}")
+        data = np.frombuffer(block, np.uint8)
+        for index, (tag, limit, what) in enumerate(_TAGS):
+            fits = [data[at : len(data) - 4 + at] == byte for at, byte in enumerate(tag)]
+            counts[index] += np.count_nonzero(functools.reduce(np.logical_and, fits))
+            if counts[index] > limit:
+                raise refusal(path, f"it has over {limit:,} {what}, which is the limit; {_ADVICE}")
 
 
 class _Guard:
@@ -120,7 +147,7 @@ class _Guard:
         parser.StartDoctypeDeclHandler = lambda *_: self._refuse("declares entities or a DTD")
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         try:
-            while block := content.read(1 << 20):
+            while block := content.read(_BLOCK):
                 parser.Parse(block)
         except expat.ExpatError:
             if is_xml:
@@ -132,6 +159,9 @@ class _Guard:
             self._refuse(f"is nested over {_DEEPEST} deep, which is the limit")
         if self._row_depth:
             self._in_row += 1
+            # From AAA on, openpyxl would pad each row with thousands of empty cells.
+            if attributes.get("r", "0")[:3].isalpha():
+                self._refuse(f"has a column beyond {MAX_CHANNELS}, which is the limit")
         elif name.rpartition(":")[2] in ("row", "si", "c"):
             self._row_depth, self._in_row = self._depth, 0
             if name.endswith("row") and float(attributes.get("r", 0)) > MAX_SHEET_ROWS:

@@ -15,10 +15,10 @@ from skapnea.io.text._clock import (
     Unit,
     backwards,
     calendar_unit,
-    copies_of_each,
     declared_unit,
     drop_cut_stamps,
     in_order,
+    later_copies,
     newest_first,
     origin,
     unwrap,
@@ -65,7 +65,10 @@ def _checked(path: Path, column: Column, median: float, unit: Unit | None) -> Un
         raise refusal(path, f"{column.label!r} holds too few heartbeats to read")
     if unit is None and stated_unit(column) == "samples":
         cause = f"{column.label!r} counts samples, and the file does not state their rate"
-        raise refusal(path, f"{cause}; give {option('fs', 'HZ')}")
+        hint = ", which for Bluetooth's ticks is 1024" * (
+            "tick" in (column.name + column.unit).lower()
+        )
+        raise refusal(path, f"{cause}; give {option('fs', 'HZ')}{hint}")
     if unit is None or not is_heartbeat(median * unit.seconds):
         found = f"the beats in {column.label!r} are typically {median:g} apart"
         doubt = f"is no heartbeat in {unit}" if unit else "is not plainly seconds or milliseconds"
@@ -101,7 +104,7 @@ def add_beat_times(
     unit = declared_unit(column, options.time_unit, options.fs) or calendar_unit(times)
     if unit is None and options.fs and whole:
         unit = Unit(1 / options.fs, "as given")
-    elif unit is None and not options.time_unit:
+    elif unit is None and not options.time_unit and stated_unit(column) != "samples":
         name = words(column.name)
         low, high = _NAMED_MILLISECONDS if "time" in name else _SURE_MILLISECONDS
         sure = low <= median <= high and ("time" in name or not _POSITIONS.search(name))
@@ -148,9 +151,9 @@ def add_intervals(
     unit = _checked(path, column, median, unit_by_size(median) if guessed else unit)
     if guessed and clock is None and unit.seconds == 1e-3:
         _doubt_milliseconds(median, options.fs, contents)
-    if (copies := copies_of_each(values) if clock is None else 1) > 1:
-        values = np.where(np.arange(len(values)) % copies, 0.0, values)
-        contents.warnings.append(f"Every interval is written {copies} times, and is read once.")
+    if (copies := later_copies(values)) is not None:
+        values = np.where(copies, 0.0, values)
+        contents.warnings.append(f"Left out {counted(int(copies.sum()), 'row')} logged twice.")
     intervals = values * unit.seconds
     if clock is None and len(values) > 10 and np.isclose(values[-1], np.nansum(values[:-1]), 1e-6):
         intervals = intervals[:-1]
@@ -162,13 +165,15 @@ def add_intervals(
     if clock is None:
         check_duration(path, float(intervals.sum(where=usable)))
         if looks_resampled(intervals[usable]):
+            if not options.kind:
+                raise refusal(path, f"{_RESAMPLED}; export them again with a row for each beat")
             contents.warnings.append(f"{_RESAMPLED.capitalize()}; any result from them is wrong.")
         # An interval without a value still took time, and a typical one is the best guess at it.
         # In a column that is mostly empty, though, the rows are not beats.
-        guess = median * unit.seconds if usable.mean() > 0.5 / copies else 0.0
+        guess = median * unit.seconds if np.isnan(values).mean() < 0.5 else 0.0
         ends = np.cumsum(np.where(usable, intervals, np.isnan(intervals) * guess))
         beats, _ = beats_around(intervals[usable], ends[usable])
-        if count < len(intervals) and copies == 1:
+        if count < len(intervals) and copies is None:
             contents.warnings.append(
                 f"It has {counted(len(intervals) - count, 'row')} without a usable interval, the "
                 f"first in line {body.lines[np.argmin(usable)]}, and no clock, so later beats "

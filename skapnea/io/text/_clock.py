@@ -27,6 +27,12 @@ UNIT_NAMES = {
 # Unix times from 2001 to 2096, and the days that a spreadsheet counts for about those years.
 _UNIX = (1e9, 4e9)
 _SERIAL = (36_000, 72_000)
+# Polar's sensors count nanoseconds from 2000, and their clocks are never behind 2018.
+_POLAR = (5e17, 1e18)
+# In eleven days of real strap logs, under 7% of the rows that share a second are equal.
+_SHARE_DOUBLED = 0.2
+_LONGEST_PACKET = 5.0
+_ENOUGH_ROWS = 100_000
 _STARTS_OVER = "The clock starts over."
 _SERIAL_1970 = 25_569
 _SPREADSHEET = "a spreadsheet's dates"
@@ -63,6 +69,8 @@ def calendar_unit(values: FloatArray) -> Unit | None:
     for size in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX[0] < low * size and high * size < _UNIX[1] and (high - low) * size < 30 * DAY:
             return Unit(size, "Unix time")
+    if _POLAR[0] < low and high < _POLAR[1]:
+        return Unit(1e-9, "judged by their size")
     if _SERIAL[0] < low < high < _SERIAL[1] and high - low < min(14, len(values) / 1000):
         return Unit(DAY, _SPREADSHEET)
     return None
@@ -102,11 +110,18 @@ def unwrap(times: FloatArray, notes: list[str]) -> FloatArray:
 
 
 def drop_cut_stamps(times: FloatArray) -> None:
-    """Make NaN of the few large stamps, such as Unix times, that a logger wrote only in part."""
+    """Make NaN of the few large stamps, such as Unix times, that a logger wrote only in part.
+
+    So too of noughts that stand between the stamps of packets.
+    """
+    first = times[:2000]
+    if len(first) > 20 and (first[np.argmax(first > 0) :] == 0).mean() > 0.5 and (first > 0).any():
+        opening = times[0] == 0 and np.nanmin(first[first > 0]) < 1e8
+        times[int(opening) :][times[int(opening) :] == 0] = np.nan
     some = times[:: len(times) // 1000 + 1]
     known = some[~np.isnan(some)]
     if len(known) and (usual := np.quantile(known, 0.1)) > max(1e8, 0.9 * np.quantile(known, 0.9)):
-        times[(times < usual / 5) | (times > 5 * usual)] = np.nan
+        times[(times < 0.7 * usual) | (times > 5 * usual)] = np.nan
 
 
 def times_of_packets(stamps: FloatArray, notes: list[str]) -> FloatArray:
@@ -135,6 +150,18 @@ def _runs(times: FloatArray) -> tuple[IntArray, IntArray]:
     """Return the first row and the length of each run of equal times."""
     firsts = np.flatnonzero(np.r_[True, times[1:] != times[:-1]])
     return firsts, np.diff(firsts, append=len(times))
+
+
+def gather_bursts(times: FloatArray) -> FloatArray:
+    """Give one stamp to the rows of a packet that a computer stamped as it wrote them out."""
+    steps = np.diff(times[:_ENOUGH_ROWS])
+    pauses = steps[steps > 3 * steps.mean()]
+    if len(pauses) < 5 or np.median(pauses) > _LONGEST_PACKET:
+        return times
+    if not 0 < steps.sum() - pauses.sum() < 0.1 * len(pauses) * np.median(pauses):
+        return times
+    opens = np.diff(times, prepend=-np.inf) > 3 * steps.mean()
+    return np.maximum.accumulate(np.where(opens, times, -np.inf))
 
 
 def spread_packets(times: FloatArray) -> FloatArray:
@@ -190,12 +217,16 @@ def _sorted(times: FloatArray, values: FloatArray) -> IntArray | None:
     return None if crowded.sum() > 0.1 * (beside > 0).sum() else order
 
 
-def copies_of_each(*columns: FloatArray) -> int:
-    """Return 2 or 3 if every row is written so many times running, and else 1."""
-    changes = np.flatnonzero(~np.logical_and.reduce([_same(c[1:], c[:-1]) for c in columns])) + 1
-    values_change = (~_same(columns[0][1:], columns[0][:-1])).sum()
-    copies = int(np.gcd.reduce(changes)) if values_change >= 20 else 1
-    return copies if copies <= 3 else 1
+def later_copies(*columns: FloatArray) -> BoolArray | None:
+    """Mark all but the first copy, if nearly every row is written two to four times running."""
+    starts = np.r_[True, ~np.logical_and.reduce([_same(c[1:], c[:-1]) for c in columns])]
+    firsts = np.flatnonzero(starts)
+    sizes = np.diff(firsts, append=len(starts))
+    changes = (~_same(columns[0][1:], columns[0][:-1])).sum()
+    for copies in (4, 3, 2) if changes >= 20 else ():
+        if (sizes % copies == 0).mean() > 0.9:
+            return np.asarray((np.arange(len(starts)) - np.repeat(firsts, sizes)) % copies > 0)
+    return None
 
 
 def _doubled(times: FloatArray, values: FloatArray) -> BoolArray | None:
@@ -204,8 +235,8 @@ def _doubled(times: FloatArray, values: FloatArray) -> BoolArray | None:
     if not shared.any():
         return None
     every, equal = np.arange(len(times)), _same(values[1:], values[:-1])
-    if (copies := copies_of_each(values, times)) > 1:
-        return np.asarray(every % copies > 0)
+    if (copies := later_copies(values, times)) is not None:
+        return copies
     firsts, sizes = _runs(times)
     chance = (equal[~shared].sum() + 1) / (len(firsts) + 1)
     # A packet that came twice is a run of rows under one stamp, whose two halves are equal.
@@ -214,11 +245,15 @@ def _doubled(times: FloatArray, values: FloatArray) -> BoolArray | None:
     twice = even & ~np.logical_or.reduceat(second & ~_same(values, values[every - half]), firsts)
     chances = chance ** (sizes[even] // 2)
     doubled = np.zeros(len(times), dtype=bool)
-    if twice.sum() > 3 * chances.sum() + 3 or (twice[even].all() and chances.prod() < 0.02):
+    # A racing heart repeats an interval several times as often as a resting one, hence the shares.
+    often = twice.sum() > max(3 * chances.sum() + 3, _SHARE_DOUBLED * even.sum())
+    if often or (twice[even].all() and chances.prod() < 0.02):
         doubled |= second & np.repeat(twice, sizes)
     # Long packets need no such count: their halves are never equal by chance.
     doubled |= second & np.repeat(twice & (chance ** (sizes // 2) * len(sizes) < 1e-6), sizes)
-    if (shared & equal).sum() > 3 * chance * shared.sum() + 3 and sizes.mean() < 4:
+    if (shared & equal).sum() > max(
+        3 * chance, _SHARE_DOUBLED
+    ) * shared.sum() + 3 and sizes.mean() < 4:
         doubled[1:] |= shared & equal
     return doubled if doubled.any() else None
 

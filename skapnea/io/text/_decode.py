@@ -162,4 +162,7 @@ def chunks(path: Path, encoding: str) -> Generator[tuple[str, bool], None, None]
 
 def _clean(text: str) -> str:
     # Joined files repeat the byte-order mark, and a logger that lost power leaves zero bytes.
-    return text.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
+    for mark in "\ufeff\0\x1a":
+        # Looking is ten times faster than replacing nothing.
+        text = text.replace(mark, "") if mark in text else text
+    return text

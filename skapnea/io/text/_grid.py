@@ -1,8 +1,10 @@
 """Rows with times, placed on an even grid with their gaps kept."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skapnea.core._typing import FloatArray, IntArray
 
@@ -10,33 +12,47 @@ from skapnea.core._typing import FloatArray, IntArray
 _ODD_STEPS = 0.02
 # Stamps this close to an even pace are taken to be late or rounded, and the pace to be true.
 _JITTER = 0.5
+# In seconds: a stretch that holds several packets, and more than their least delay varies by.
+_STRETCH, _SHORTEST_LOSS = 5.0, 0.25
 _BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Where each row lies, in samples, unless row and sample are one. `breaks` follow a gap."""
+    """Where each row lies, in samples. The rows in `breaks` follow a gap.
+
+    Without `positions`, each row is the next sample, save that `lost` samples precede each break.
+    """
 
     fs: float
     positions: FloatArray | None = None
     breaks: IntArray = field(default_factory=lambda: np.empty(0, np.intp))
     interpolated: bool = False
+    lost: FloatArray = field(default_factory=lambda: np.empty(0))
 
     def length(self, rows: int) -> int:
         """Return the number of samples that so many rows give."""
-        return rows if self.positions is None else int(self.positions.max()) + 1
+        if self.positions is None:
+            return rows + int(self.lost.sum())
+        return int(self.positions.max()) + 1
 
     @property
     def gap_seconds(self) -> FloatArray:
-        if self.positions is None:
-            return np.empty(0)
-        lost = self.positions[self.breaks] - self.positions[self.breaks - 1] - 1
+        lost = self.lost
+        if self.positions is not None:
+            lost = self.positions[self.breaks] - self.positions[self.breaks - 1] - 1
         return np.asarray(lost[lost > 0] / self.fs)
 
     def place(self, values: FloatArray) -> FloatArray:
         """Return the evenly spaced samples of one column."""
         if self.positions is None:
-            return values
+            first, *others = np.split(values, self.breaks)
+            gaps = (np.broadcast_to(np.nan, int(count)) for count in self.lost)
+            return (
+                np.concatenate([first, *chain(*zip(gaps, others, strict=True))])
+                if others
+                else values
+            )
         length = self.length(len(values))
         if not self.interpolated:
             samples = np.full(length, np.nan)
@@ -49,31 +65,42 @@ class Grid:
 
 
 def steady_grid(times: FloatArray, seconds: float) -> Grid | None:
-    """Return the rate of rows that come once a period without fail, in no memory to speak of.
+    """Place rows that come once a period but for a few plain gaps, in no memory to speak of.
 
     `times` are in units of `seconds`.
     """
-    period = (times[-1] - times[0]) / max(len(times) - 1, 1)
-    least, most, drift = np.inf, 0.0, 0.0
-    for first in range(0, len(times) - 1, _BLOCK):
-        block = times[first : first + _BLOCK + 1]
-        steps = np.diff(block)
-        least, most = min(steps.min(), least), max(steps.max(), most)
-        if not 0.5 * period < least <= most < 1.5 * period:
-            return None
-        rows = np.arange(first, first + len(block), 16)
-        drift = max(np.abs(block[::16] - times[0] - rows * period).max(), drift)
-    if len(times) < 20 or drift > most - least + 0.25 * period:
+    first_steps = np.diff(times[:_BLOCK])
+    if len(times) < 20 or not first_steps.min() > 0:
         return None
-    span = float(times[-1] - times[0]) * seconds
-    return Grid(_tidy_rate(len(times) - 1, span, min((most - least) * seconds + 1e-5, 1e-3 * span)))
+    period = float(first_steps.mean(where=first_steps < 2.5 * np.median(first_steps)))
+    least, most, found = np.inf, 0.0, []
+    for first in range(0, len(times) - 1, _BLOCK):
+        steps = np.diff(times[first : first + _BLOCK + 1])
+        found.append(gaps := np.flatnonzero(steps > 2.5 * period))
+        steps[gaps] = period
+        least, most = min(steps.min(), least), max(steps.max(), most)
+        if not 0.5 * period < least <= most < 1.5 * period or len(gaps) > _ODD_STEPS * len(steps):
+            return None
+        gaps += first + 1
+    breaks = np.concatenate(found)
+    pauses = (times[breaks] - times[breaks - 1]) * seconds
+    span = float((times[-1] - times[0]) * seconds - pauses.sum())
+    if span < pauses.sum():
+        return None
+    rounding = (most - least) * seconds * np.sqrt(1 + len(breaks)) + 1e-5
+    fs = _tidy_rate(len(times) - 1 - len(breaks), span, min(rounding, 1e-3 * span))
+    lost, rows = np.rint(pauses * fs) - 1, np.arange(0, len(times), len(times) // 100_000 + 1)
+    positions = rows + np.r_[0, np.cumsum(lost)][np.searchsorted(breaks, rows, "right")]
+    drift = np.abs((times[rows] - times[0]) * seconds - positions / fs).max()
+    return Grid(fs, breaks=breaks, lost=lost) if drift <= max(_JITTER, 1 / fs) else None
 
 
 def find_grid(times: FloatArray) -> Grid:
     """Find the rate of rows whose times, in seconds, never decrease and are not all equal."""
     steps = np.diff(times)
     tick = float(np.median(steps[steps > 0], overwrite_input=True))
-    return _rounded(steps, tick) or _even(times, steps, tick) or _uneven(times, steps, tick)
+    grid = _rounded(steps, tick) or _even(times, steps, tick) or _late(times, steps)
+    return grid or _uneven(times, steps, tick)
 
 
 def _tidy_rate(periods: float, seconds: float, slack: float) -> float:
@@ -98,12 +125,12 @@ def _rounded(steps: FloatArray, tick: float) -> Grid | None:
     within, runs = ticks[~is_gap], is_gap.sum() + 1
     if (within != 1).sum() < 3 * runs:
         return None
-    if np.ptp(np.cumsum(within - within.mean())) > 2 * np.sqrt(runs) - 0.9:
+    error, ramp = np.cumsum(within - within.mean()), np.linspace(-1, 1, len(within))
+    if np.ptp(error - ramp * (ramp @ error) / (ramp @ ramp)) > 2 * np.sqrt(runs) - 0.7:
         return None
     seconds = float(steps.sum(where=~is_gap))
     fs = _tidy_rate(len(within), seconds, tick * np.sqrt(runs))
-    counts = np.where(is_gap, np.rint(steps * fs), 1)
-    return Grid(fs, np.r_[0, np.cumsum(counts)], np.flatnonzero(is_gap) + 1)
+    return Grid(fs, breaks=np.flatnonzero(is_gap) + 1, lost=np.rint(steps[is_gap] * fs - 1).clip(0))
 
 
 def _even(times: FloatArray, steps: FloatArray, tick: float) -> Grid | None:
@@ -131,6 +158,38 @@ def _even(times: FloatArray, steps: FloatArray, tick: float) -> Grid | None:
     if drift > max(_JITTER, tick) or shared > 0.001 * len(steps) + 1:
         return None
     return Grid(fs, positions, breaks)
+
+
+def _late(times: FloatArray, steps: FloatArray) -> Grid | None:
+    """Place rows that came at an even pace but were stamped on arrival, where some were lost.
+
+    Delay only adds to a stamp, so the least lag in each stretch is steady until rows go missing.
+    """
+    size = int(np.searchsorted(np.cumsum(steps[:_BLOCK].clip(max=1.0)), _STRETCH))
+    if size < 40 or len(times) < 8 * size:
+        return None
+    rows, firsts = np.arange(len(times)), np.arange(0, len(times) - size + 1, size)
+    period = float(np.median(np.diff(times[firsts]))) / size
+    for _ in range(3):
+        lag = times - rows * period
+        rises = np.diff(floors := np.minimum.reduceat(lag, firsts))
+        calm = np.abs(rises - np.median(rises)) < _SHORTEST_LOSS
+        if calm.mean() < 0.7:
+            return None
+        period += float(rises[calm].mean()) / size
+    # A stall that the stamps make up for afterwards is no loss.
+    floors = sliding_window_view(np.pad(floors, (0, 3), "edge"), 4).min(axis=1)
+    rises, counts = np.diff(floors), np.zeros(len(times))
+    losses = rises > _SHORTEST_LOSS
+    if not losses.any() or np.ptp(np.cumsum(rises * ~losses)) > 2 * _JITTER:
+        return None
+    for stretch in np.flatnonzero(losses).tolist():
+        first, rise = firsts[stretch], rises[stretch]
+        early = lag[first : first + 2 * size] < floors[stretch] + rise / 2
+        last = min(first + len(early) - 1 - np.argmax(early[::-1]), len(steps) - 1)
+        counts[last + 1 + np.argmax(steps[last : last + size] > rise / 2)] += round(rise / period)
+    fs = _tidy_rate(len(steps), len(steps) * period, 0.05)
+    return Grid(fs, breaks=np.flatnonzero(counts), lost=counts[counts > 0])
 
 
 def _uneven(times: FloatArray, steps: FloatArray, tick: float) -> Grid:

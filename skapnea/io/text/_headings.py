@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from skapnea.io._limits import short_line
-from skapnea.io._roles import role_of, words
+from skapnea.io._roles import is_anonymous, role_of, words
 from skapnea.io.text._numbers import parse_number, seconds_in, tidy
 from skapnea.io.text._open_table import Opened
 from skapnea.io.text._stamps import DAY, has_sure_date, is_utc, parse_stamps, stamp_kind
@@ -27,7 +27,8 @@ _MEANINGS = {
     r"since start|zeit\w*|uhrzeit|temps|heure|tiempo|hora|tijd|время)( .*)?|"
     r"t|ts|date|datum|utc|secs?|seconds?|millis|(unix|epoch) ?[mun]?s|unix ?time",
     INTERVALS: r"(?!.*\b(rate|bpm|rpm|brpm|breath\w*|resp\w*|mean|avg|sd|std|error)\b)(.* )?"
-    r"((r ?r ?i?|rrs|ibis?|nni?|ppi?|bbi)(ms)?|rr ?interval\w*|inter ?beat|heart period)( .*)?|"
+    r"((r ?r ?i?|rrs|ibis?|nni?|ppi?|bbi)(ms)?|rr ?interval\w*|inter ?beat|heart period|"
+    r"beat to beat)( .*)?|"
     r"(beat |hb )?interval\w*|duration",
 }
 _RATE = re.compile(
@@ -37,8 +38,11 @@ _RATE = re.compile(
     re.I,
 )
 _DETAIL = re.compile(r"""[#%/"\s]*([^\W\d][\w ()/]*?)["\s]*[:=,;\t]+[="\s]*(.*?)[",;\s]*""")
-_NAMING = re.compile(
-    r"(labels?|columns?|channels?|signals?|sensors?|measurement|data)( (name|type)s?)?"
+# What follows the first of these keys is a signal's name. After the second it may be a device's.
+_LABELLING = re.compile(r"labels?|(column|channel|signal) (name|type|label)s?")
+_NAMING = re.compile(r"(columns?|channels?|signals?|sensors?|measurement|data)( (name|type)s?)?")
+_PEAKS = re.compile(
+    r"(?!.*\b(rsp|resp\w*|breath\w*|scr|eda|[pqst])\b)(.* )?((heart ?)?beats?|peaks?|qrs|r)( .*)?"
 )
 _STARTING = re.compile(
     r"((recording|record|recorded|measurement|acquisition|session) )?"
@@ -63,6 +67,16 @@ def meaning(name: str) -> str | None:
     )
 
 
+def names_peaks(name: str) -> bool:
+    """Tell whether a column of noughts and ones under this name marks heartbeats."""
+    return meaning(name) == BEATS or bool(_PEAKS.fullmatch(words(name)))
+
+
+def says_little(name: str) -> bool:
+    """Tell whether a name leaves open what is measured, or what is flagged."""
+    return is_anonymous(name) or words(name) in ("flag", "flags", "mark", "marker", "trigger")
+
+
 def is_known(name: str) -> bool:
     """Tell whether a cell is a name that a recording's column might have."""
     return bool(meaning(name) or role_of(name)) and not re.search(r"[:=]\s|=|(?!1024)\d{4}", name)
@@ -70,8 +84,13 @@ def is_known(name: str) -> bool:
 
 def stated_unit(column: Column) -> str | None:
     """Return the unit of time in a column's cells, its row of units or the end of its name."""
-    if re.search(r"(?<!\d)1024(?!\d| ?hz)", f"{column.name} {column.unit}", re.I):
-        return BLUETOOTH_TICKS
+    said = f"{column.name} {column.unit}"
+    if ticks := re.search(r"(?<!\d)1024(?!\d)( ?hz)?", said, re.I):
+        return BLUETOOTH_TICKS if not ticks[1] or meaning(column.name) == INTERVALS else None
+    if re.search(r"(?<![A-Za-z])[uµμ]S\b", said) and not meaning(column.name):
+        return None  # Microsiemens, of skin conductance.
+    if column.unit.lower() == "sample":
+        return "samples"
     ending = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=rr)(?=ms))", " ", column.name))
     named = map(words, [column.suffix, column.unit, *ending.split()[-1:]])
     counts = {"samples": "samples", "ticks": "samples"}
@@ -112,17 +131,20 @@ def _details(opened: Opened, key: re.Pattern[str]) -> list[str]:
 
 def stated_names(opened: Opened, count: int) -> list[str] | None:
     """Return the names that the lines above the table give to its `count` unnamed signals."""
-    for value in _details(opened, _NAMING):
-        names = [value] if count == 1 else re.split(r"\s*[\t,;]\s*| +(?=\w)", value)
-        if len(names) == count and any(role_of(n) or _OTHER_SENSOR.search(words(n)) for n in names):
-            return [short_line(name) for name in names]
+    for key in (_LABELLING, _NAMING):
+        for value in _details(opened, key):
+            names = [value] if count == 1 else re.split(r"\s*[\t,;]\s*| +(?=\w)", value)
+            known = any(is_known(n) or _OTHER_SENSOR.search(words(n)) for n in names)
+            if len(names) == count and (known or key is _LABELLING):
+                return [short_line(name) for name in names]
     return None
 
 
 def other_sensor(opened: Opened, column: Column) -> str | None:
     """Name the sensor, if the title, the unit or the file's name shows one that has no role."""
-    if re.fullmatch("[uµμ]S|° ?[CF]|deg ?C|m?g|m/s.*", physical_unit(column) or ""):
-        return f"signal in {physical_unit(column)}"
+    unit = physical_unit(column) or next(iter(_details(opened, re.compile("units?"))), "")
+    if re.fullmatch("[uµμ]S|° ?[CF]|deg ?C|m?g|m/s.{0,3}", unit):
+        return f"signal in {unit}"
     said = [*(line[:200] for line in opened.title[:200]), Path(opened.table.path).stem]
     if any(re.search(r"\be[ck]g\b", words(text)) for text in said):
         return None
@@ -132,9 +154,9 @@ def other_sensor(opened: Opened, column: Column) -> str | None:
 
 def stated_start(opened: Opened) -> datetime.datetime | datetime.time | None:
     """Return the local start that the lines above the table give, as in ``Start: 22:04:33``."""
-    values = [
-        re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", v) for v in _details(opened, _STARTING)
-    ]
+    # Polar writes the date as 20250614, and Suunto the time as 23:55.07.
+    dated = (re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", v) for v in _details(opened, _STARTING))
+    values = [re.sub(r"(?<![\d:])(\d\d?:\d\d)\.(\d\d)$", r"\1:\2", value) for value in dated]
     stamps = {stamp_kind(value): value for value in reversed(values)}
     stamp = stamps.get("datetime") or f"{stamps.get('date', '')} {stamps.get('clock', '')}".strip()
     if stamp_kind(stamp) not in ("clock", "datetime") or is_utc(stamp):

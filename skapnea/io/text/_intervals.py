@@ -25,7 +25,11 @@ def looks_like_waveform(values: FloatArray) -> bool:
     if len(steps) < 200 or not energy[-1]:
         return False
     spiky = energy[-len(steps) // 10 :].sum() > 0.6 * energy.sum()
-    return bool(spiky and steps[1:] @ steps[:-1] > 0.3 * energy.sum())
+    # At a low rate it may fill one sample only, but then it comes again at an even pace.
+    tall = np.flatnonzero(np.abs(steps) > 0.4 * np.sqrt(energy[-len(steps) // 200]))
+    apart = np.diff(tall)[np.diff(tall) > 12]
+    paced = len(apart) >= 5 and (np.abs(apart / np.median(apart) - 1) < 0.2).mean() > 0.8
+    return bool(spiky and (paced or steps[1:] @ steps[:-1] > 0.3 * energy.sum()))
 
 
 def looks_resampled(intervals: FloatArray, interpolated_too: bool = False) -> bool:
@@ -109,7 +113,8 @@ def _rises(lag: FloatArray, window: int, least: float, least_at_end: float) -> l
             level = floors[row]
         level = min(level, floors[row])
         row += 1
-    return rows
+    # A plain gap counts by itself, however close the next one is.
+    return sorted({*rows, *np.flatnonzero(jumps > least_at_end).tolist()})
 
 
 def beats_around(intervals: FloatArray, ends: FloatArray) -> tuple[FloatArray, FloatArray]:

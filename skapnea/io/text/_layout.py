@@ -67,6 +67,11 @@ def find_separator(path: Path, lines: list[str], decimal: str | None) -> str:
             return "," if decimal != "," and not _one_name_above(lines) else NONE
         if not most(sum(_spaced_values(line) for line in late)):
             return ","
+    # A logger may write its later columns, such as a packet's time, in a few rows only.
+    for separator in (mark for mark in "\t;," if mark in header):
+        full = [line for line in late if line.count(separator) == header.count(separator)]
+        if full and not any(re.fullmatch(r"[-+\d]+,\d{1,8}\s*", line) for line in full):
+            return separator
     several = (line for line in late if len(split(line, SPACES)) > 1 and not _is_value(line))
     return SPACES if most(sum(bool(re.search(r"\d", line)) for line in several)) else NONE
 

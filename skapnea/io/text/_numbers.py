@@ -10,7 +10,9 @@ import numpy as np
 from skapnea.core._typing import FloatArray
 
 _MISSING = re.compile(
-    r"|\[\]|[-–—?.*]+|[-+]?(nan|inf|infinity)|na|n/a|n\.a\.|nat|null|none|#[a-z/0]{3,7}[!?]?", re.I
+    r"|\[\]|\{\}|\(\)|[-–—?.*]+|[-+]?(nan|inf|infinity)|na|n/a|n\.a\.|nat|null|none|"
+    r"#[a-z/0]{3,7}[!?]?",
+    re.I,
 )
 _UNIT = (
     r"[mnuµμ]?s|m?secs?|(?:milli|micro|nano)?seconds?|sek|min|mins|minutes?|h|hours?|"
@@ -19,7 +21,8 @@ _UNIT = (
 _NUMBER = re.compile(rf"([-+]?(?:\d[\d.,' ]*?|[.,]\d+)(?:e[-+]?\d{{1,3}})?) ?({_UNIT})?", re.I)
 _UNIT_CELL = re.compile(
     rf"[(\[].*[)\]]|(\d[\d.]* ?)?({_UNIT})|(dd?.mm?.y+ |y+.mm.dd )?[hms]{{1,2}}(:[ms]{{1,2}})+"
-    r"([.,]\w+)?( .*)?|units?|nu|pm|adu|raw|percent|count|text|samples?|1/h|/h|events/h|[-/]+",
+    r"([.,]\w+)?( .*)?|(no.)?units?|nu|pm|adu|raw|cal|mvolts|percent|count|text|samples?|ticks|"
+    r"1/1024 ?s\w*|1/h|/h|events/h|[-/]+",
     re.I,
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -33,9 +36,13 @@ _SECONDS_IN = {
     r"h|hours?": 3600.0,
 }
 _LONGEST = 60
-_IN_LIST = r"\s|;\[\]()"
+_IN_LIST = r"\s|;\[\](){}"
+# Marks that part intervals, but mean something else beside fewer digits.
+_BETWEEN = r"(?<=\d{3})[-/:_](?=\d{3})"
 _INTERVAL = r"(\d{3,5}(\.\d+)?|[0-2][.,]\d+|65\.535)"
-_INTERVALS = re.compile(rf"\[?{_INTERVAL}(( ?[|;] ?|,? |,){_INTERVAL}){{0,40}}[|;]?\]?")
+_INTERVALS = re.compile(
+    rf"[\[{{]?{_INTERVAL}(( ?[|;] ?|,? |,|{_BETWEEN}){_INTERVAL}){{0,40}}[|;]?[\]}}]?"
+)
 # The "unit" of a column whose cells are True and False.
 TRUTH = "truth"
 # What a FIT file writes for "no interval", in milliseconds and in seconds.
@@ -55,6 +62,11 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
+def is_truth(cell: str) -> bool:
+    """Tell whether a tidy cell is True or False."""
+    return cell.lower() in ("true", "false")
+
+
 def is_unit(cell: str) -> bool:
     """Tell whether a tidy cell could stand in a row of units."""
     return len(cell) <= _LONGEST and bool(_UNIT_CELL.fullmatch(cell))
@@ -69,17 +81,17 @@ def list_marks(cells: Sequence[str]) -> str | None:
     """Return a pattern for what parts the numbers of a cell, if a column's cells hold several."""
     filled = [cell for cell in cells if not is_missing(cell)]
     comma = "," if _parts_alike(filled, r", ?") else ""
-    parted = sum(bool(re.search(r"\d ?[|;]|^\[-?\d", cell)) for cell in filled)
+    parted = sum(bool(re.search(rf"\d ?[|;]|^[\[{{]-?\d|{_BETWEEN}", cell)) for cell in filled)
     if not (parted or comma or _parts_alike(filled, " +")):
         return None
-    marks = f"[{_IN_LIST}{comma}]+|,(?= )"
+    marks = f"[{_IN_LIST}{comma}]+|,(?= )|{_BETWEEN}"
     parts = [part for cell in filled[:200] for part in re.split(marks, cell) if part]
     return marks if sum(map(bool, map(parse_number, parts))) > 0.9 * len(parts) else None
 
 
 def _parts_alike(cells: Sequence[str], mark: str) -> bool:
     """Tell ``812,790`` as two intervals from a decimal comma, and from ``1,012``."""
-    several = (re.split(mark, cell.strip("[]()")) for cell in cells if not cell.isdecimal())
+    several = (re.split(mark, cell.strip("[](){}")) for cell in cells if not cell.isdecimal())
     alike = []
     for parts in several:
         if len(parts) > 1 and all(re.fullmatch(r"-?\d{1,9}(\.\d+)?", part) for part in parts):
@@ -116,6 +128,9 @@ def find_decimal(cells: Iterable[str]) -> tuple[str | None, bool]:
     """Return the decimal mark that a column's tidy cells suggest, and whether they prove it."""
     doubtful, hundreds = None, False
     for cell in cells:
+        if cell.isdecimal():
+            hundreds = hundreds or len(cell) == 3
+            continue
         match = _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST else None
         text = match[1] if match else ""
         marks = re.findall("[.,]", text)

@@ -26,7 +26,7 @@ from skapnea.io.text._table import STAMPS, Column, Table
 
 _LAYOUT_LINES = 400
 _LAYOUT_CELLS = 20_000
-SAMPLE_ROWS, _SAMPLE_CELLS = 5000, 100_000
+SAMPLE_ROWS, SAMPLE_CELLS = 5000, 100_000
 _LIST_FROM = 10
 # Polar's .hrm and Suunto's .sdf files hold other tables above the one that follows this line.
 _SECTION = re.compile(r"\s*\[(HRData|CUSTOM1)\]\s*")
@@ -72,7 +72,7 @@ def open_table(path: Path, options: Options, vocabulary: Vocabulary, skip: int =
     check_channel_count(path, widest - 1)
     layout = find_layout(head[: max(_LAYOUT_CELLS // max(widest, 1), 40)], separator, vocabulary)
     check_channel_count(path, len(layout.names) - 1)
-    later = numbered[layout.start :][: _SAMPLE_CELLS // max(widest, 1)]
+    later = numbered[layout.start :][: SAMPLE_CELLS // max(widest, 1)]
     rows = [split(line, separator) for _, line in later if not COMMENT.match(line)]
     width = len(layout.names)
     sample = [[tidy(row[i]) if i < len(row) else "" for row in rows] for i in range(width)]

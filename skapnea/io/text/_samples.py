@@ -19,6 +19,7 @@ from skapnea.io.text._clock import (
     calendar_unit,
     declared_unit,
     drop_cut_stamps,
+    gather_bursts,
     in_order,
     newest_first,
     note_origin,
@@ -40,7 +41,7 @@ _SPARSEST = 100
 _LONG_BLANK = 5
 _SECONDS = Unit(1.0, "")
 # Oximeters' fillers lie at or below this, in percent, and are reached in one step of at least that.
-_HIGHEST_FILLER, _FILLER_STEP = 60, 15
+_HIGHEST_FILLER, _FILLER_STEP = 70, 15
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,14 @@ class Timing:
         """Return the rows that have a time, in order, and their places."""
         if self.clock is None or self.witness is None:
             return None
-        clock, times, seconds = self.clock, body.values[self.clock.index], self.unit.seconds
+        # The times are taken out, so that they are freed before the samples are placed.
+        clock, times, seconds = self.clock, body.values.pop(self.clock.index), self.unit.seconds
         grid = steady_grid(times, seconds)
         rows: IntArray | slice = slice(None)
         if self.counts:
-            if grid or (carried := _counted(times)) is None:
+            if (grid and not len(grid.breaks)) or (carried := _counted(times)) is None:
                 return None
-            times = carried
+            times, grid = carried, None
         elif grid is None:
             rows, times = self._ordered(times, body.values[self.witness.index], contents)
         if grid is None and (len(times) < 2 or not np.ptp(times)):
@@ -80,20 +82,19 @@ class Timing:
             raise refusal(path, f"the times in {clock.label!r} never change; {advice}")
         if not self.counts:
             note_origin(clock, self.unit, times[0] * seconds, times[-1] * seconds, contents)
-        if grid:
-            return rows, grid
-        times = (times - times[0]) * seconds
-        forwards = np.maximum.accumulate(times)
-        late = forwards - times > min(_LATE, forwards[-1] / 10)
-        if late.any() or not forwards[-1]:
-            raise refusal(path, backwards(body.lines[rows][late.argmax()], clock))
-        del times
-        check_duration(path, forwards[-1])
-        check_channel(path, (len(forwards) - 1) / forwards[-1], len(forwards))
-        grid = find_grid(spread_packets(forwards))
-        check_channel(path, grid.fs, length := grid.length(len(forwards)))
-        if length > _SPARSEST * len(forwards) + 1_000_000:
-            line = body.lines[rows][np.diff(forwards).argmax() + 1]
+        if grid is None:
+            times = (times - times[0]) * seconds
+            forwards = np.maximum.accumulate(times)
+            late = forwards - times > min(_LATE, forwards[-1] / 10)
+            if late.any() or not forwards[-1]:
+                raise refusal(path, backwards(body.lines[rows][late.argmax()], clock))
+            check_duration(path, forwards[-1])
+            times = gather_bursts(forwards)
+            check_channel(path, (len(times) - 1) / times[-1], len(times))
+            grid = find_grid(spread_packets(times))
+        check_channel(path, grid.fs, length := grid.length(len(times)))
+        if length > _SPARSEST * len(times) + 1_000_000:
+            line = body.lines[rows][np.diff(times).argmax() + 1]
             cause = f"it claims a gap far longer than all its data, before line {line}"
             raise refusal(path, f"{cause}; mend that time, or split the file there")
         return rows, grid
@@ -155,15 +156,17 @@ class TextSource:
 
 def _without_fillers(values: FloatArray, notes: list[str]) -> FloatArray:
     """Make gaps of what oximeters write for no reading: 0, over 100, or a floor such as 50."""
-    fractions = ((values > 0.5) & (values <= 1)).sum() > (values > 1).sum()
+    fractions = ((values > 0.5) & (values < 1)).sum() > (values > 1).sum()
     percent = values * (100 if fractions else 1)
-    filler = (percent <= 0) | (percent > 101)
+    filler = (percent <= 0) | (percent > 100.5)
     readings = percent[~filler & ~np.isnan(percent)]
-    if not (readings > _HIGHEST_FILLER).any():
+    if len(readings) and (readings == 50).all():
+        filler |= percent == 50
+    elif not (readings > 50).any():
         return values
     # Real saturation sinks to its lowest value by degrees, and a filler is jumped to.
     steps = np.abs(np.diff(readings))
-    for floor in {readings.min(), 50.0}:
+    for floor in {readings.min(initial=100), 50.0}:
         edges = steps[np.diff(readings == floor)]
         if floor <= _HIGHEST_FILLER and len(edges) and np.median(edges) >= _FILLER_STEP:
             filler |= percent == floor
@@ -188,8 +191,9 @@ def _clock_unit(
         return unit
     first = times_of_packets(times[:_ENOUGH_ROWS], [])
     steps = np.abs(np.diff(first[~np.isnan(first)]))
-    tick = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-    step = float(steps[steps <= 3 * tick].mean()) if (steps > 0).any() else 1.0
+    if not steps.any():
+        return _SECONDS
+    step = float(steps[steps <= 3 * np.median(steps[steps > 0])].mean())
     if fs:
         sizes = (size for size in (1.0, 1e-3, 1e-6, 1e-9) if abs(step * size * fs - 1) < 0.1)
         return Unit(next(sizes, 1 / (fs * step)), "to fit the rate")
@@ -220,8 +224,9 @@ def add_samples(
     if clock is not None and timing.counts:
         timing = dataclasses.replace(timing, unit=Unit(1 / (fs or 1), reason))
     elif clock is not None:
-        times = body.values[clock.index]
-        unit = _clock_unit(path, clock, times, list(roles), fs, options.time_unit)
+        unit = _clock_unit(
+            path, clock, body.values[clock.index], list(roles), fs, options.time_unit
+        )
         timing = dataclasses.replace(timing, unit=unit)
         if unit.seconds != 1 / (fs or np.inf):
             reason = f"from {clock.label!r}" + ("" if clock.kind in STAMPS else f" in {unit}")

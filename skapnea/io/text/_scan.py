@@ -99,15 +99,16 @@ def _scan(
             else:
                 sign = -1.0 if byte == 45 else 1.0
                 at += byte == 45 or byte == 43
-                first, head, power, tail, place, point = at, 0, 0, 0.0, 1.0, 0
+                first, head, power, rest, more, point = at, 0, 0, 0, 0, 0
                 while True:
                     digit = data[at] - 48
                     if 48 <= data[at] <= 57:
                         if head < 10**14:
                             head, power = 10 * head + digit, power - point
                         else:
-                            place, power = place / 10, power + 1 - point
-                            tail += digit * place
+                            power += 1 - point
+                            if more < 15:
+                                rest, more = 10 * rest + digit, more + 1
                     elif data[at] == decimal and not point:
                         point = 1
                     else:
@@ -131,8 +132,11 @@ def _scan(
                 if not -_LARGEST_POWER <= power <= 15:
                     return False
                 if slot >= 0:
-                    if tail or power < -22:
-                        tails[slot, row] = sign * tail
+                    # A whole number of up to 63 bits, such as a time in nanoseconds.
+                    if rest and power == more <= 4 and head < 9 * 10**14:
+                        value = sign * (head * int(exact[more]) + rest)
+                    elif rest or power < -22:
+                        tails[slot, row] = sign * rest / exact[more]
                         powers[slot, row] = power + _LARGEST_POWER + 1
                     else:
                         value = value / exact[-power] if power < 0 else value * exact[power]

@@ -18,7 +18,7 @@ from skapnea.io._limits import refusal, short_line
 from skapnea.io._roles import words
 from skapnea.io.text._decode import chunks
 from skapnea.io.text._layout import COMMENT, NONE, NUMBER, SPACES, WORD, kind_of, split
-from skapnea.io.text._numbers import NO_INTERVAL, is_missing, parse_numbers, tidy
+from skapnea.io.text._numbers import TRUTH, is_missing, parse_numbers, tidy
 from skapnea.io.text._scan import scan
 from skapnea.io.text._stamps import parse_stamps, settle_stamps
 
@@ -94,10 +94,11 @@ class Table:
     # In a long table of many quantities: the column that names them, and the one to keep.
     only: tuple[int, str] | None = None
     # Columns whose numbers, parted by `marks`, each become a row in the first of them. With
-    # `open_end`, cells beyond the last column belong to it.
+    # `open_end`, cells beyond the last column belong to it. `padding` only fills up a row.
     spread: tuple[int, ...] = ()
     marks: str = r"\|"
     open_end: bool = False
+    padding: tuple[float, ...] = ()
 
     def read(self, values: Sequence[Column] = (), texts: Sequence[Column] = ()) -> Body:
         """Convert some columns to numbers or seconds, and return others as tidy text."""
@@ -145,7 +146,7 @@ class Table:
         if self.only:
             rows = [row for row in rows if tidy(cells[self.only[0]][row]) == self.only[1]]
         if self.spread:
-            fillers = {"", *(f"{v}{end}" for v in NO_INTERVAL for end in ("", ".0"))}
+            fillers = {"", *(f"{v}{end}" for v in self.padding for end in ("", ".0"))}
             joined = ((row, "|".join(cells[i][row] for i in self.spread)) for row in rows)
             pairs = [
                 (row, part)
@@ -261,7 +262,10 @@ class Table:
 
     def _drop_footer(self, lines: list[str], first: int, ended: bool, body: Body) -> None:
         """Remove totals and closing words from the end, and a last line that was cut short."""
-        kinds = [c.kind if c.kind in (NUMBER, *STAMPS) else WORD for c in self.columns]
+        kinds = [
+            c.kind if c.kind in (NUMBER, *STAMPS) and c.suffix != TRUTH else WORD
+            for c in self.columns
+        ]
         filled = [i for i in range(len(lines))[-100:] if lines[i].strip(" \t,;|")]
         if not ended and len(filled) > 2:
             *_, earlier, before, last = (split(lines[i], self.separator) for i in filled[-3:])

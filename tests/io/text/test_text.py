@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from skapnea.core._errors import SkapneaWarning
 from skapnea.core.plumbing._cache import clear_memory
 from skapnea.io._read import read, read_file
+from tests.logged import table
 
 RNG = np.random.default_rng(0)
 MS = np.round(930 + 90 * np.sin(np.arange(600) / 7) + RNG.normal(0, 20, 600)).astype(int)
@@ -24,21 +25,8 @@ def at(seconds, start=EVENING):
     return start + dt.timedelta(seconds=float(seconds))
 
 
-def table(header, row, *columns):
-    return "\n".join([*filter(None, [header]), *map(row, *columns)]) + "\n"
-
-
 def comma(value):
     return f"{value:.3f}".replace(".", ",")
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(text, name="night.csv", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return write
 
 
 INTERVAL_FORMS = {

@@ -1,0 +1,49 @@
+"""Speed and memory of reading a night of ECG from CSV."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skapnea
+from benchmarks._timing import Row, peak_megabytes, seconds
+from skapnea.datasets import simulate_nights
+
+FS = 256
+
+
+def _layouts(ecg):
+    times = np.arange(len(ecg)) / FS
+    yield "seconds and millivolts", {"time": times.round(6), "ecg": ecg.round(3)}, {}
+    yield "one column", {"ecg": ecg.round(3)}, {"fs": FS}
+    nanoseconds = 1_741_903_473 * 10**9 + np.rint(times * 1e9).astype(np.int64)
+    counts = np.rint(1000 * ecg).astype(int)
+    kept = np.delete(np.arange(len(ecg)), np.s_[FS * 3600 : FS * 3660])
+    yield "nanoseconds with a gap", {"timestamp_ns": nanoseconds[kept], "ecg_uv": counts[kept]}, {}
+
+
+def _row(name, path, options):
+    def read():
+        return skapnea.read(path, **options).signals["ecg"].samples
+
+    size = read().nbytes / 1e6
+    turns = [(seconds(read, 1), seconds(lambda: pd.read_csv(path), 1)) for _ in range(3)]
+    ours, theirs = map(min, zip(*turns, strict=True))
+    memory = peak_megabytes(read) / size
+    return Row(
+        f"`read`, 8 h of {FS} Hz ECG as CSV: {name}",
+        "`pandas.read_csv`",
+        "≤ 1.5×, ≤ 3× the samples' memory",
+        f"{ours / theirs:.2f}× its time ({ours:.2f} s), {memory:.1f}× the samples' memory",
+        ours / theirs <= 1.5 and memory <= 3,
+    )
+
+
+def rows():
+    night = simulate_nights(1, channels="ecg", ecg_fs=FS).X.recordings[0]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "night.csv"
+        for name, columns, options in _layouts(np.nan_to_num(night.signals["ecg"].samples)):
+            pd.DataFrame(columns).to_csv(path, index=False)
+            yield _row(name, path, options)
