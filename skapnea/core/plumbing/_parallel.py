@@ -5,7 +5,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from numbers import Integral
 from typing import TypeVar
@@ -47,18 +47,35 @@ def parallel_map(
     from sklearn.utils.parallel import Parallel, delayed
 
     return_as = "generator" if backend.supports_return_generator else "list"
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        warnings.catch_warnings(),
-    ):
+    with _cache_folder(n_jobs) as folder, warnings.catch_warnings():
         # joblib takes a filling cache for a leak, and replaces the worker between jobs. No work is
         # lost, and the new worker finds the nights on disk.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-        # Threads share memory already, and a cluster's workers cannot see this machine's folders.
-        if isinstance(backend, joblib.parallel.LokyBackend):
-            function = partial(_with_cache, os.environ.get(FOLDER_VARIABLE) or scratch, function)
+        if folder:
+            function = partial(_with_cache, folder, function)
         pool = Parallel(n_jobs, return_as=return_as, batch_size=1)
         yield from pool(delayed(function)(item) for item in items)
+
+
+@contextmanager
+def shared_cache(n_jobs: int | None) -> Iterator[None]:
+    """Give this process and the workers of each `parallel_map` in the block one disk cache."""
+    with _cache_folder(n_jobs) as folder, disk_cache(folder) if folder else nullcontext():
+        yield
+
+
+@contextmanager
+def _cache_folder(n_jobs: int | None) -> Iterator[str | None]:
+    check_n_jobs(n_jobs)
+    import joblib
+
+    # Threads share memory already, and a cluster's workers cannot see this machine's folders.
+    local = isinstance(joblib.parallel.get_active_backend()[0], joblib.parallel.LokyBackend)
+    if not local or joblib.effective_n_jobs(n_jobs) == 1:
+        yield None
+    else:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            yield os.environ.get(FOLDER_VARIABLE) or scratch
 
 
 def _with_cache(folder: str, function: Callable[[Item], Result], item: Item) -> Result:

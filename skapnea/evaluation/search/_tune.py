@@ -26,6 +26,7 @@ from skapnea.core._folds import Split, search_folds
 from skapnea.core._typing import IntArray
 from skapnea.core._weights import Weights, weights_of
 from skapnea.core.plumbing._compat import Interval
+from skapnea.core.plumbing._parallel import shared_cache
 from skapnea.datasets._dataset import Dataset
 from skapnea.evaluation._identity import data_key
 from skapnea.evaluation._protocols import check_dataset
@@ -149,8 +150,12 @@ class OptunaSearch(BestOfSearch):
         self.study_name = study_name
 
     def _fit(self, X: Epochs, y: IntArray | None, sample_weight: Weights = None) -> None:
-        labels, space = np.asarray(y), dict(self.space)
-        start = self._starting_parameters()
+        with shared_cache(self.n_jobs):
+            self._search(X, np.asarray(y), sample_weight)
+            self._refit(X, y, sample_weight, self.study_.best_params)
+
+    def _search(self, X: Epochs, labels: IntArray, sample_weight: Weights) -> None:
+        space, start = dict(self.space), self._starting_parameters()
         scorer = self._scorer()
         folds = search_folds(X.subjects, labels, self.n_folds, self.scoring)
         rows = X, labels, sample_weight
@@ -172,7 +177,6 @@ class OptunaSearch(BestOfSearch):
         self.trials_ = study.trials_dataframe()
         # Optuna gives a pruned trial the mean of its first folds, which could pass for the best.
         self.trials_["value"] = self.trials_["value"].where(self.trials_["state"] == "COMPLETE")
-        self._refit(X, y, sample_weight, study.best_params)
 
     def _fitted(self, model: BaseEstimator, X: Epochs, y: Any, weights: Weights) -> BaseEstimator:
         return fit_with_people(model, X, y, weights)
