@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.core._weights import checked_weights
-from skapnea.core.plumbing._compat import Interval, validate_parameter_constraints
+from skapnea.core.plumbing._compat import Interval, check_parameters
 from skapnea.dsp._competition import compete
 
 
@@ -204,8 +204,7 @@ class CompetitiveNetwork(ClassifierMixin, BaseEstimator):
     def _checked(
         self, X: ArrayLike, y: ArrayLike | None, reset: bool
     ) -> tuple[FloatArray, NDArray[Any] | None]:
-        name = type(self).__name__
-        validate_parameter_constraints(self._parameter_constraints, self.get_params(), name)
+        check_parameters(self)
         if y is None:
             return validate_data(self, X, reset=reset, dtype=np.float64, order="C"), None
         rows, labels = validate_data(self, X, y, reset=reset, dtype=np.float64, order="C")

@@ -15,7 +15,7 @@ from sklearn.utils.validation import validate_data
 
 from skapnea.core._typing import FloatArray
 from skapnea.core._weights import checked_weights
-from skapnea.core.plumbing._compat import validate_parameter_constraints
+from skapnea.core.plumbing._compat import check_parameters
 
 # The quickest of a few tried on the rhythm features of Apnea-ECG; none moves the optimum.
 _FEWEST_ROWS = 4000
@@ -33,8 +33,7 @@ class LogisticRegression(linear_model.LogisticRegression):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the coefficients."""
-        name = type(self).__name__
-        validate_parameter_constraints(self._parameter_constraints, self.get_params(), name)
+        check_parameters(self)
         if not (self._is_usual(X, sample_weight) and self._fit_quickly(X, y, sample_weight)):
             super().fit(X, y, sample_weight)
         return self

@@ -12,19 +12,20 @@ from sklearn.utils.validation import validate_data
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.core._weights import checked_weights
-from skapnea.core.plumbing._compat import validate_parameter_constraints
+from skapnea.core.plumbing._compat import check_parameters
 from skapnea.dsp._compiled import compiled
 
 # These were the quickest of a few tried on Apnea-ECG's features; none moves the optimum.
 _FEWEST_ROWS = 512
 _WORKING_ROWS = 512
-_BLOCK = 1024, 256
+_BLOCK = 128, 512
 # The share of its distance from the optimum at which a stage, and a round, stops.
 _STAGE_ENDS, _ROUND_ENDS = 0.3, 0.1
 # Single precision serves up to these values of gamma |x|², which sets the error of a kernel's
 # entry, and of a coefficient, which multiplies it.
 _SINGLE_SQUARE, _SINGLE_LIMIT = 1000.0, 50.0
 _FINEST_TOL = 1e-6
+_SERIES = np.array([-60, 1, 2, *np.cumprod(1 / (64 * np.arange(1, 7)))])
 
 
 class SVC(svm.SVC):
@@ -36,7 +37,7 @@ class SVC(svm.SVC):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the support vectors."""
-        validate_parameter_constraints(self._parameter_constraints, self.get_params(), "SVC")
+        check_parameters(self)
         self.gamma_: float | None = None
         usual = self.kernel == "rbf" and self.max_iter == -1 and self.tol >= _FINEST_TOL
         if not usual or getattr(self, "probability", False) is True or issparse(X):
@@ -104,12 +105,34 @@ def _kernel(left: FloatArray, right: FloatArray) -> FloatArray:
 def _kernel_sums(left: FloatArray, right: FloatArray, coefficients: FloatArray) -> FloatArray:
     """Return kernel @ coefficients, without ever holding the kernel."""
     sums, coefficients = np.zeros(len(left)), coefficients.astype(left.dtype)
-    height, width = _BLOCK
-    for top in range(0, len(left), height):
-        for first in range(0, len(right), width):
-            block = _kernel(left[top : top + height], right[first : first + width])
-            sums[top : top + height] += block @ coefficients[first : first + width]
+    series, (height, width) = _SERIES.astype(left.dtype), _BLOCK
+    for first in range(0, len(right), width):
+        columns = np.ascontiguousarray(right[first : first + width].T)
+        for top in range(0, len(left), height):
+            some = slice(top, top + height)
+            _add_exponentials(left[some] @ columns, coefficients[first:], series, sums[some])
     return sums
+
+
+@compiled
+def _add_exponentials(
+    exponents: FloatArray, coefficients: FloatArray, series: FloatArray, sums: FloatArray
+) -> None:
+    """Add exp(exponents) @ coefficients to `sums`, within 1e-11 or the type's precision a term.
+
+    Unlike NumPy's exp, this is plain arithmetic that takes one pass in vector registers. It sums
+    the series of exp(x / 64) - 1, and doubles x six times. Constants come in the exponents' type.
+    """
+    floor, one, two, c1, c2, c3, c4, c5, c6 = series
+    for row in range(exponents.shape[0]):
+        total = one - one
+        for k in range(exponents.shape[1]):
+            x = max(exponents[row, k], floor)
+            less_one = x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * c6)))))
+            for _ in range(6):
+                less_one *= less_one + two
+            total += (less_one + one) * coefficients[k]
+        sums[row] += total
 
 
 def _solve(

@@ -13,11 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skapnea.core._typing import FloatArray
 from skapnea.core._weights import checked_weights
-from skapnea.core.plumbing._compat import (
-    Interval,
-    StrOptions,
-    validate_parameter_constraints,
-)
+from skapnea.core.plumbing._compat import Interval, StrOptions, check_parameters
 
 # Errors that differ by less than this share of the total weight are equal.
 _TIE = 1e-6
@@ -99,8 +95,7 @@ class ThresholdClassifier(ClassifierMixin, BaseEstimator):
         self
             The fitted classifier.
         """
-        name = type(self).__name__
-        validate_parameter_constraints(self._parameter_constraints, self.get_params(), name)
+        check_parameters(self)
         table, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)

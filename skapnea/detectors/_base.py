@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, c
 from skapnea.core._epochs import Epochs, refuse_unsplit
 from skapnea.core._typing import IntArray
 from skapnea.core._weights import checked_weights
-from skapnea.core.plumbing._compat import validate_parameter_constraints
+from skapnea.core.plumbing._compat import check_parameters
 
 
 class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
@@ -55,7 +55,7 @@ class NightEstimator(ClassifierMixin, BaseEstimator, ABC):
             The fitted estimator.
         """
         name = type(self).__name__
-        validate_parameter_constraints(self._parameter_constraints, self.get_params(False), name)
+        check_parameters(self)
         self._check_epochs(X)
         classes, encoded = np.array([0, 1]), None
         if y is not None:

@@ -14,11 +14,7 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter
 from sklearn.utils.validation import check_consistent_length, validate_data
 
 from skapnea.core._weights import checked_weights, fit_weighted
-from skapnea.core.plumbing._compat import (
-    Interval,
-    StrOptions,
-    validate_parameter_constraints,
-)
+from skapnea.core.plumbing._compat import Interval, StrOptions, check_parameters
 
 METHODS = ("none", "under", "over", "smote")
 _SMOTE_NEIGHBOURS = 5
@@ -84,8 +80,7 @@ class Rebalancer(BaseEstimator):
         y : array-like of shape (n_rows,)
             Their labels.
         """
-        name = type(self).__name__
-        validate_parameter_constraints(self._parameter_constraints, self.get_params(), name)
+        check_parameters(self)
         validate_data(self, X, y, ensure_all_finite="allow-nan")
         self.sample_indices_ = None
         return self

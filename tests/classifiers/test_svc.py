@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn import svm
 from sklearn.datasets import make_classification
+from sklearn.metrics.pairwise import rbf_kernel
 
 from skapnea.classifiers._svc import SVC
 
@@ -33,6 +34,9 @@ def test_scores_are_libsvms(settings, rows, weights):
     assert ours.gamma_ is not None
     expected = peer.decision_function(rows)
     np.testing.assert_allclose(ours.decision_function(rows), expected, atol=3e-3)
+    kernel = rbf_kernel(rows - rows[0], ours.support_vectors_ - rows[0], ours.gamma_)
+    exact = kernel @ ours.dual_coef_[0] + ours.intercept_
+    np.testing.assert_allclose(ours.decision_function(rows), exact, atol=1e-7)
     clear = np.abs(expected) > 3e-3
     np.testing.assert_array_equal(ours.predict(rows)[clear], peer.predict(rows)[clear])
     np.testing.assert_array_equal(ours.n_support_, np.bincount(y[ours.support_]))

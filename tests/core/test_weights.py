@@ -65,7 +65,7 @@ def test_a_step_that_requests_the_weights_gets_them(cohort):
     np.testing.assert_allclose(model.estimator_[2].mean_, np.average(table, 0, weights))
 
 
-@pytest.mark.parametrize("name", ["hrv-svm"])
+@pytest.mark.parametrize("name", ["hrv-svm", "rhythm"])
 def test_routed_weights_make_a_named_pipeline_call_more_apnea(cohort, name):
     def calls(**params):
         with config_context(enable_metadata_routing=True):
@@ -76,7 +76,7 @@ def test_routed_weights_make_a_named_pipeline_call_more_apnea(cohort, name):
     assert calls(sample_weight=1.0 + 19 * cohort.y).mean() > calls().mean() + 0.02
 
 
-@pytest.mark.parametrize("name", ["hrv-svm"])
+@pytest.mark.parametrize("name", ["hrv-svm", "rhythm"])
 def test_a_row_of_weight_zero_is_as_if_absent(cohort, name):
     kept = cohort.subjects != cohort.subjects[0]
     scrambled = np.where(kept, cohort.y, 1 - cohort.y)

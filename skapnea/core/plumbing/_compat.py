@@ -5,6 +5,7 @@ If a release of scikit-learn moves these names, only this file changes.
 
 from numbers import Real
 
+from sklearn.base import BaseEstimator
 from sklearn.utils._param_validation import (
     HasMethods,
     Interval,
@@ -12,7 +13,6 @@ from sklearn.utils._param_validation import (
     validate_parameter_constraints,
     validate_params,
 )
-from sklearn.utils.validation import _check_sample_weight as check_sample_weight
 
 __all__ = [
     "FRACTION",
@@ -21,7 +21,7 @@ __all__ = [
     "HasMethods",
     "Interval",
     "StrOptions",
-    "check_sample_weight",
+    "check_parameters",
     "validate_parameter_constraints",
     "validate_params",
 ]
@@ -30,3 +30,9 @@ __all__ = [
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
 FRACTION = Interval(Real, 0, 1, closed="both")
+
+
+def check_parameters(estimator: BaseEstimator) -> None:
+    """Raise for a parameter that breaks the estimator's constraints, its own or inherited."""
+    constraints, name = estimator._parameter_constraints, type(estimator).__name__
+    validate_parameter_constraints(constraints, estimator.get_params(deep=False), name)
