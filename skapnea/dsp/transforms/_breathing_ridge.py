@@ -8,12 +8,15 @@ import numpy as np
 
 from skapnea.core._series import bridged, pieces
 from skapnea.core._typing import FloatArray, IntArray
+from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Singles, running_quantile
-from skapnea.dsp.transforms._sswt import Spectrum, Squeezer, pooled_power, ridge
+from skapnea.dsp.transforms._sswt import Spectrum, Squeezer, pooled, ridge
 
+# With its margins, a piece at the default settings is just under 2**14 samples.
 _PIECE_SECONDS = 2900
 # A ridge forgets where it started well within this many seconds.
 _RIDGE_MARGIN_SECONDS = 60
+# The next three were set by hand, with BIDMC's ECGs and simulated nights in view.
 # Octaves on each side of a ridge that count as part of it.
 _RIDGE_WIDTH = 0.125
 # Power is weighted by this power of frequency, so that drift does not outweigh shallow breaths.
@@ -63,17 +66,16 @@ def follow_breathing(
 
     free, rate, reliability, whole, airflow, envelope = np.empty((6, len(series)))
     layers = np.empty((max_rounds + 1, len(series)), np.float32)
-    for kept, spectrum, power, second in _spectra(series, squeezer):
+    for kept, spectrum, power, second, breathing, total in _spectra(series, squeezer, rows):
         # This ridge is free to leave the breathing band; that is how an event shows.
         path = ridge(power, penalty)[second]
-        free[kept], layers[:, kept] = frequencies[path], _layers(spectrum, path, max_rounds)
+        free[kept] = frequencies[path]
+        _layers(spectrum.T, path, layers[:, kept])
         in_band = power[:, rows] * tilt
         centre, share = _around(in_band, ridge(in_band, penalty), squeezer.voices)
         rate[kept] = frequencies[rows.start] * 2 ** (centre[second] / squeezer.voices)
         reliability[kept] = share[second]
-        breathing = spectrum[rows].sum(axis=0)
-        airflow[kept], envelope[kept] = breathing.real, np.abs(breathing)
-        whole[kept] = spectrum.sum(axis=0).real
+        airflow[kept], envelope[kept], whole[kept] = breathing.real, np.abs(breathing), total
 
     # Round k adds the bins k away from the ridge, so its error is that layer's mean square.
     errors = np.array([np.mean(np.square(layer[known], dtype=np.float64)) for layer in layers[1:]])
@@ -112,33 +114,38 @@ def _rows_in(squeezer: Squeezer, band: tuple[float, float]) -> slice:
 
 
 def _spectra(
-    series: FloatArray, squeezer: Squeezer
-) -> Iterator[tuple[slice, Spectrum, Singles, IntArray]]:
-    """Yield each piece's place, its spectrum, its power by the second, and each column's second.
+    series: FloatArray, squeezer: Squeezer, rows: slice
+) -> Iterator[tuple[slice, Spectrum, Singles, IntArray, Spectrum, Singles]]:
+    """Yield each piece's place, spectrum, power by the second, each column's second, and sums.
 
-    The power reaches beyond the piece, so that ridges join up.
+    The sums are those of `pooled`. The power reaches beyond the piece, so that ridges join up.
     """
     pool = max(1, round(squeezer.fs))
     for read, kept in pieces(len(series), _PIECE_SECONDS * pool, _RIDGE_MARGIN_SECONDS * pool):
         spectrum = squeezer(series, read.start, read.stop)
-        first, stop = kept.start - read.start, kept.stop - read.start
-        power = pooled_power(spectrum, pool)
-        yield kept, spectrum[:, first:stop], power, np.arange(first, stop) // pool
+        own = slice(kept.start - read.start, kept.stop - read.start)
+        power, band, whole = pooled(spectrum, pool, rows)
+        second = np.arange(own.start, own.stop) // pool
+        yield kept, spectrum[:, own], power, second, band[own], whole[own]
 
 
-def _layers(spectrum: Spectrum, path: IntArray, max_rounds: int) -> Singles:
-    """Return what the bins 0, 1, ... `max_rounds` away from the ridge add to the signal."""
-    # The first and last bins are empty, so clipping to them adds nothing.
-    rows = np.clip(path + np.arange(-max_rounds, max_rounds + 1)[:, None], 0, len(spectrum) - 1)
-    parts = spectrum.real[rows, np.arange(len(path))]
-    parts[max_rounds + 1 :] += parts[:max_rounds][::-1]
-    return np.asarray(parts[max_rounds:])
+@compiled
+def _layers(columns: Spectrum, path: IntArray, out: Singles) -> None:
+    """Write what the bins 0, 1, ... away from the ridge add to the signal."""
+    # The first and last bins are empty, so stopping at them adds nothing.
+    for t, at in enumerate(path):
+        out[0, t] = columns[t, at].real
+        for k in range(1, len(out)):
+            below, above = max(at - k, 0), min(at + k, columns.shape[1] - 1)
+            out[k, t] = columns[t, below].real + columns[t, above].real
 
 
 def _around(power: Singles, path: IntArray, voices: int) -> tuple[FloatArray, FloatArray]:
     """Return the centre, in bins, of the power near a ridge, and its share of all the power."""
-    offsets = np.arange(power.shape[1]) - path[:, None]
-    near = power * (np.abs(offsets) <= _RIDGE_WIDTH * voices)
+    offsets = np.arange(-int(_RIDGE_WIDTH * voices), int(_RIDGE_WIDTH * voices) + 1)
+    bins = path[:, None] + offsets
+    inside = bins.clip(0, power.shape[1] - 1)
+    near = np.take_along_axis(power, inside, axis=1) * (bins == inside)
     total = near.sum(axis=1, dtype=np.float64)
     shift = (near * offsets).sum(axis=1) / (total + 1e-30)
     return path + shift, total / (power.sum(axis=1, dtype=np.float64) + 1e-30)
@@ -167,8 +174,7 @@ def _breathing_in(
     squeezer = dataclasses.replace(squeezer, lowest=lowest, highest=highest)
     rows = _rows_in(squeezer, band)
     result = np.empty((2, len(mode)))
-    for kept, spectrum, power, second in _spectra(mode, squeezer):
-        breathing = spectrum[rows].sum(axis=0)
+    for kept, _, power, second, breathing, _ in _spectra(mode, squeezer, rows):
         rate = squeezer.frequencies[rows][ridge(power[:, rows], penalty)[second]]
         result[:, kept] = np.where(np.abs(breathing) > least[kept], [rate, breathing.real], 0)
     return result

@@ -1,5 +1,6 @@
 """The synchrosqueezed wavelet transform, and the ridge through it."""
 
+import bisect
 import functools
 import math
 from dataclasses import dataclass
@@ -14,7 +15,15 @@ from skapnea.dsp._series import Singles
 from skapnea.dsp.transforms._wavelets import Wavelet
 
 Spectrum = NDArray[np.complex64]
-_BATCH = 4
+# Neighbouring scales overlap so much that a group of them, with their derivatives, are mixtures of
+# a few filters. Only those go through an FFT. This many cover an octave of the default wavelet.
+_FILTERS = 16
+# What is left out of a wavelet's spectrum, as a share of its peak.
+_NEGLIGIBLE = 1e-5
+# Columns that are squeezed at a time, so that the filters' outputs stay in the first cache.
+_BLOCK = 64
+# Of the strongest bin's power; set by hand, with BIDMC's ECGs in view.
+_FLOOR = 0.03
 
 
 @dataclass(frozen=True)
@@ -73,22 +82,17 @@ class Squeezer:
         return complex(self.wavelet.response(2 ** np.arange(-8, 4, 1 / self.voices)).sum())
 
     def _native(self, padded: FloatArray, kept: slice) -> Spectrum:
-        bank = _filter_bank(self, len(padded))
         fourier = fft.rfft(padded).astype(np.complex64)
-        spectrum = np.zeros((len(bank), kept.stop - kept.start), np.complex64)
-        # The wavelet transform and its derivative, for a few scales: enough for the FFT to use
-        # vector instructions, and few enough to stay in the processor's cache.
-        pairs = np.empty((_BATCH, 2, len(padded)), np.complex64)
-        octaves = np.empty(spectrum.shape[1], np.float32)
-        for first in range(0, len(bank), _BATCH):
-            batch = bank[first : first + _BATCH]
-            pairs[:] = 0
-            for pair, (band, responses) in zip(pairs, batch, strict=False):
-                np.multiply(fourier[band], responses, out=pair[:, band])
-            for values, turning in fft.ifft(pairs, norm="forward", overwrite_x=True)[: len(batch)]:
-                _frequency_ratio(values[kept], turning[kept], octaves)
-                _reassign(spectrum, values[kept], _log2(octaves), self.voices)
-        return spectrum
+        bank, mixtures = _filter_bank(self, len(padded))
+        waves = np.empty((len(bank), _FILTERS, len(padded)), np.complex64)
+        for group, (band, filters) in zip(waves, bank, strict=True):
+            group[:, : band.start] = group[:, band.stop :] = 0
+            np.multiply(fourier[band], filters, out=group[:, band])
+            # SciPy works in place, so this copies nothing.
+            group[:] = fft.ifft(group, norm="forward", overwrite_x=True)
+        columns = np.empty((kept.stop - kept.start, len(self.frequencies)), np.complex64)
+        _squeeze(waves, kept.start, mixtures, self.voices, columns)
+        return columns.T
 
     def _by_ssqueezepy(self, padded: FloatArray, kept: slice) -> Spectrum:
         from ssqueezepy import ssq_cwt
@@ -103,77 +107,130 @@ class Squeezer:
             flipud=False,
             preserve_transform=False,
         )[0]
-        return np.asarray(
+        return np.asfortranarray(
             spectrum[:, kept] * (2 * self.voices / np.log(2) / self.gain), np.complex64
         )
 
 
 @functools.lru_cache(maxsize=8)
-def _filter_bank(squeezer: Squeezer, length: int) -> list[tuple[slice, Singles]]:
-    """Return the Fourier bins that each scale sees, and the wavelet and its derivative there."""
-    hertz = fft.rfftfreq(length, 1 / squeezer.fs)
+def _filter_bank(squeezer: Squeezer, length: int) -> tuple[list[tuple[slice, Singles]], Singles]:
+    """Return each group's Fourier bins and its filters there, and every group's mixtures."""
+    ratios, filters, mixture = _group(squeezer.wavelet, squeezer.voices)
+    hertz, bases = fft.rfftfreq(length, 1 / squeezer.fs), squeezer.frequencies[:: len(mixture)]
+    scale, bank = 2 / squeezer.gain.real / length, []
+    for base in bases:
+        band = slice(*np.searchsorted(hertz, base * ratios[[0, -1]]))
+        sampled = np.array([np.interp(hertz[band] / base, ratios, row) for row in filters])
+        bank.append((band, (scale * sampled).astype(np.float32)))
+    mixtures = np.array([mixture * [[1], [base / squeezer.lowest]] for base in bases], np.float32)
+    return bank, mixtures.reshape(len(bases), -1, _FILTERS)
+
+
+@functools.lru_cache(maxsize=8)
+def _group(wavelet: Wavelet, voices: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Find the most neighbouring scales that `_FILTERS` filters can be mixed into.
+
+    Returns
+    -------
+    ratios : ndarray of shape (n_ratios,)
+        Frequencies, over that of the group's lowest scale.
+    filters : ndarray of shape (_FILTERS, n_ratios)
+        Their spectra.
+    mixtures : ndarray of shape (n_scales, 2, _FILTERS)
+        What makes each scale's wavelet, and its derivative.
+    """
     ratios = np.geomspace(0.001, 10, 1000)
-    support = ratios[squeezer.wavelet.response(ratios) > 1e-5][[0, -1]]
-    scale = 2 / squeezer.gain.real / length
-    bank = []
-    for frequency in squeezer.frequencies:
-        band = slice(*np.searchsorted(hertz, frequency * support))
-        wavelet = scale * squeezer.wavelet.response(hertz[band] / frequency)
-        bank.append(
-            (band, np.array([wavelet, wavelet * hertz[band] / squeezer.lowest], np.float32))
-        )
-    return bank
+    low, high = ratios[wavelet.response(ratios) > _NEGLIGIBLE][[0, -1]]
+
+    def spectra(count: int, points: int) -> tuple[FloatArray, FloatArray]:
+        ratios = np.geomspace(low, high * 2 ** ((count - 1) / voices), points)
+        values = wavelet.response(ratios / 2 ** (np.arange(count) / voices)[:, None])
+        return ratios, np.stack([values, values * ratios], axis=1).reshape(2 * count, points)
+
+    def too_many(count: int) -> bool:
+        sizes = np.linalg.svd(spectra(count, 200)[1], compute_uv=False)
+        return len(sizes) > _FILTERS and bool(sizes[_FILTERS] > _NEGLIGIBLE * sizes[0])
+
+    count = bisect.bisect(range(1, 2 * voices), False, key=too_many)
+    mixtures = np.linalg.svd(spectra(count, 200)[1], full_matrices=False)[0][:, :_FILTERS]
+    ratios, values = spectra(count, 2**13)
+    return ratios, mixtures.T @ values, mixtures.reshape(count, 2, _FILTERS)
 
 
 @compiled
-def _frequency_ratio(values: Spectrum, turning: Spectrum, ratio: Singles) -> None:
-    """Write the instantaneous frequency over the grid's lowest, which is always above zero."""
-    tiny = np.float32(1e-30)
-    for i in range(len(values)):
-        w, d = values[i], turning[i]
-        power = w.real * w.real + w.imag * w.imag
-        ratio[i] = abs(w.real * d.real + w.imag * d.imag) / (power + tiny) + tiny
+def _squeeze(waves: Spectrum, start: int, mixtures: Singles, voices: int, out: Spectrum) -> None:
+    """Mix each scale from its group's filters, and add it to the bin of its own frequency."""
+    (length, n_bins), size = out.shape, mixtures.shape[1] // 2
+    # Each row holds a block's real parts, then its imaginary ones.
+    parts = np.zeros((_FILTERS, 2 * _BLOCK), np.float32)
+    mixed, bins = np.empty((2 * size, 2 * _BLOCK), np.float32), np.empty(size * _BLOCK, np.uint32)
+    tiny, half, top = np.float32(1e-30), np.float32(0.5), np.float32(n_bins - 1)
+    for first in range(0, length, _BLOCK):
+        block = out[first : first + _BLOCK]
+        block[:] = 0
+        for group in range(len(waves)):
+            for k in range(_FILTERS):
+                wave, part = waves[group, k, start + first :], parts[k]
+                for i in range(len(block)):
+                    part[i], part[_BLOCK + i] = wave[i].real, wave[i].imag
+            count = min(size, n_bins - group * size)
+            np.dot(mixtures[group, : 2 * count], parts, mixed[: 2 * count])
+            # The instantaneous frequency over the grid's lowest, kept as the bits of its float.
+            for scale in range(count):
+                for i in range(_BLOCK):
+                    real, imag = mixed[2 * scale, i], mixed[2 * scale, _BLOCK + i]
+                    turn = real * mixed[2 * scale + 1, i] + imag * mixed[2 * scale + 1, _BLOCK + i]
+                    ratio = abs(turn) / (real * real + imag * imag + tiny)
+                    bins[scale * _BLOCK + i] = np.float32(ratio).view(np.uint32)
+            # Those hold its exponent, and a fraction whose logarithm a short series gives to 2e-5.
+            # The library's logarithm has no vector form.
+            for i in range(count * _BLOCK):
+                fraction = np.float32(np.int32(bins[i] & 0x7FFFFF)) * np.float32(2**-23)
+                z = fraction / (fraction + np.float32(2))
+                tail = np.float32(1 / 3) + z * z * (np.float32(1 / 5) + z * z * np.float32(1 / 7))
+                octaves = np.float32(2 / math.log(2)) * z * (np.float32(1) + z * z * tail)
+                octaves += np.float32(np.int32(bins[i] >> 23)) - np.float32(127)
+                place = octaves * np.float32(voices) + half
+                place = place if place > half else half
+                bins[i] = np.int32(place if place < top else top)
+            for scale in range(count):
+                for i in range(len(block)):
+                    value = complex(mixed[2 * scale, i], mixed[2 * scale, _BLOCK + i])
+                    block[i, bins[scale * _BLOCK + i]] += value
+
+
+def pooled(spectrum: Spectrum, pool: int, rows: slice) -> tuple[Singles, Spectrum, Singles]:
+    """Reduce a spectrum in one pass.
+
+    Returns
+    -------
+    power : ndarray of shape (n_pools, n_bins)
+        Its mean over every `pool` columns.
+    band : complex ndarray of shape (n_columns,)
+        The sum of `rows`.
+    whole : ndarray of shape (n_columns,)
+        The real part of the sum of all rows.
+    """
+    return _pooled(np.ascontiguousarray(spectrum.T), pool, int(rows.start), int(rows.stop))
 
 
 @compiled
-def _log2(values: Singles) -> Singles:
-    """Replace positive values by their binary logarithms, to 2e-5, far faster than NumPy does."""
-    one, bits = np.float32(1), values.view(np.int32)
-    for i in range(len(values)):
-        # A float's own bits hold its exponent, and a fraction that a short series deals with.
-        fraction = np.float32(bits[i] & 0x7FFFFF) * np.float32(2**-23)
-        z = fraction / (fraction + one + one)
-        tail = np.float32(1 / 3) + z * z * (np.float32(1 / 5) + z * z * np.float32(1 / 7))
-        part = np.float32(2 / math.log(2)) * z * (one + z * z * tail)
-        bits[i] = np.float32(np.float32((bits[i] >> 23) - 127) + part).view(np.int32)
-    return values
-
-
-@compiled
-def _reassign(spectrum: Spectrum, values: Spectrum, octaves: Singles, voices: int) -> None:
-    top = np.float32(len(spectrum) - 1)
-    scale, half = np.float32(voices), np.float32(0.5)
-    rows = np.empty(len(values), np.uint32)
-    for i in range(len(values)):
-        rows[i] = np.int32(np.minimum(np.maximum(octaves[i] * scale + half, half), top))
-    for i in range(len(values)):
-        spectrum[rows[i], i] += values[i]
-
-
-@compiled
-def pooled_power(spectrum: Spectrum, pool: int) -> Singles:
-    """Average the power over every `pool` columns; the result has shape (n_pools, n_bins)."""
-    bins, length = spectrum.shape
-    power = np.empty((-(-length // pool), bins), np.float32)
-    for row in range(bins):
-        for column in range(len(power)):
-            first, total = column * pool, np.float32(0)
-            count = min(pool, length - first)
-            for k in range(count):
-                value = spectrum[row, np.uintp(first + k)]
-                total += value.real * value.real + value.imag * value.imag
-            power[column, row] = total / count
-    return power
+def _pooled(columns: Spectrum, pool: int, low: int, high: int) -> tuple[Singles, Spectrum, Singles]:
+    length, n_bins = columns.shape
+    power = np.zeros((-(-length // pool), n_bins), np.float32)
+    band, whole = np.empty(length, np.complex64), np.empty(length, np.float32)
+    for t in range(length):
+        column, mean = columns[t], power[t // pool]
+        share = np.float32(1 / min(pool, length - t // pool * pool))
+        total = real = imag = np.float32(0)
+        for k in range(n_bins):
+            x, y = column[k].real, column[k].imag
+            mean[k] += share * (x * x + y * y)
+            total += x
+        for k in range(low, high):
+            real, imag = real + column[np.uintp(k)].real, imag + column[np.uintp(k)].imag
+        band[t], whole[t] = complex(real, imag), total
+    return power, band, whole
 
 
 def ridge(power: Singles, penalty: float) -> IntArray:
@@ -182,9 +239,9 @@ def ridge(power: Singles, penalty: float) -> IntArray:
     `power` has shape (n_times, n_bins); the result is one bin for each time.
     """
     # Most bins of a squeezed spectrum are empty. The floor bounds what crossing one costs.
-    floor = 0.03 * power.max(axis=1, keepdims=True) + np.float32(1e-30)
-    gain = _log2((power / floor + 1).ravel()).reshape(power.shape)
-    return _best_path(gain, np.float32(penalty / math.log(2)))
+    gain = power * (1 / (_FLOOR * power.max(axis=1, keepdims=True) + np.float32(1e-30)))
+    gain += 1
+    return _best_path(np.log(gain, out=gain), np.float32(penalty))
 
 
 @compiled
@@ -192,18 +249,22 @@ def _best_path(gain: Singles, penalty: np.float32) -> IntArray:
     # With a penalty linear in the jump, two sweeps find every bin's best origin, so the cost grows
     # with the number of bins and not with its square.
     length, bins = gain.shape
-    reach = np.zeros(bins, np.float32)
+    reach, slope = np.empty((2, bins), np.float32), np.empty(bins, np.float32)
+    for k in range(bins):
+        slope[k] = penalty * np.float32(k)
+        reach[0, k], reach[1, k] = slope[k], -slope[k]
+    best = np.float32(0)
     for t in range(length):
-        total = gain[t]
-        total += reach
-        best = total.max()
-        running = np.float32(-np.inf)
         for k in range(bins):
-            running = max(running - penalty, total[k] - best)
-            reach[k] = running
-        for k in range(bins - 1, -1, -1):
-            running = max(running - penalty, reach[k])
-            reach[k] = running
+            from_below, from_above = reach[0, k] - slope[k], reach[1, k] + slope[k]
+            gain[t, k] += (from_below if from_below > from_above else from_above) - best
+        below = above = best = np.float32(-np.inf)
+        for k in range(bins):
+            j = np.uintp(bins - 1 - k)
+            here, rising, falling = gain[t, k], gain[t, k] + slope[k], gain[t, j] - slope[j]
+            best = here if here > best else best
+            reach[0, k] = below = rising if rising > below else below
+            reach[1, j] = above = falling if falling > above else above
     path = np.empty(length, np.intp)
     at = int(np.argmax(gain[-1]))
     for t in range(length - 1, -1, -1):

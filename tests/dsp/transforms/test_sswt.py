@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skapnea.dsp.transforms._breathing_ridge import last_round
-from skapnea.dsp.transforms._sswt import Squeezer, _best_path, _log2
+from skapnea.dsp.transforms._sswt import Squeezer, _best_path, pooled
 from skapnea.dsp.transforms._wavelets import WAVELETS, Wavelet
 
 SQUEEZER = Squeezer(fs=4.0, lowest=0.02, highest=1.0, voices=32, wavelet=Wavelet(1.5))
@@ -38,9 +38,12 @@ def test_a_column_does_not_depend_on_the_block_it_is_computed_in():
     assert np.linalg.norm(whole - part) < 0.03 * np.linalg.norm(whole)
 
 
-def test_the_transform_equals_that_of_ssqueezepy():
-    own = SQUEEZER(NOISE, 1000, 3000)
-    reference = with_wavelet(backend="ssqueezepy")(NOISE, 1000, 3000)
+@pytest.mark.parametrize(("cycles", "voices"), [(1.5, 32), (0.7, 8), (5, 8), (1, 64)])
+def test_the_transform_equals_that_of_ssqueezepy(cycles, voices):
+    own, reference = (
+        Squeezer(4.0, 0.02, 0.7, voices, Wavelet(cycles, backend=backend))(NOISE, 1000, 3000)
+        for backend in ("native", "ssqueezepy")
+    )
     # Rounding sends a value on the border of two bins to one or the other.
     assert (np.abs(own - reference) > 1e-4).mean() < 0.002
     assert np.linalg.norm(own - reference) < 0.02 * np.linalg.norm(reference)
@@ -69,11 +72,13 @@ def test_the_ridge_is_the_best_of_all_paths(seed, penalty):
     assert worth(_best_path(gain.copy(), np.float32(penalty))) == pytest.approx(best, abs=1e-5)
 
 
-def test_the_fast_logarithm():
-    values = np.geomspace(1e-30, 1e30, 10001).astype(np.float32)
-    np.testing.assert_allclose(
-        _log2(values.copy()), np.log2(values, dtype=float), rtol=0, atol=3e-5
-    )
+def test_the_one_pass_gives_the_power_and_the_sums():
+    spectrum = SQUEEZER(NOISE, 0, 10)
+    power, band, whole = pooled(spectrum, 4, slice(60, 150))
+    squares = np.split(np.abs(spectrum) ** 2, [4, 8], axis=1)
+    np.testing.assert_allclose(power, [part.mean(axis=1) for part in squares], rtol=1e-5)
+    np.testing.assert_allclose(band, spectrum[60:150].sum(axis=0), atol=1e-5)
+    np.testing.assert_allclose(whole, spectrum.real.sum(axis=0), atol=1e-5)
 
 
 @pytest.mark.parametrize(
