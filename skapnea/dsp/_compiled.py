@@ -8,7 +8,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops use vector instructions. NaN must keep its meaning, so the other
 # fast-math flags stay off.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+}
 
 
 def compiled(function: _Function) -> _Function:

@@ -30,6 +30,8 @@ _REFRACTORY, _T_WAVE = 0.2, 0.36
 _NOISE_BACKGROUND = 0.38
 # A steady tone, such as mains hum, repeats perfectly but has as much background as peak.
 _TONE_BACKGROUND = 0.62
+# Beats on each side of a disputed peak whose shapes are compared: as many as a template can span.
+_CONTEXT = 24
 
 
 def detect_beats(ecg: ArrayLike, fs: float) -> FloatArray:
@@ -89,30 +91,54 @@ def _detect(steps: Singles, fs: float) -> FloatArray:
 
 def _choose(candidates: Candidates, fs: float) -> IntArray:
     """Pick by size alone, then again with the size, shape and rhythm of the beats so found."""
-    positions, wave = candidates.positions, candidates.wave
-    times, sizes = positions / fs, np.log(candidates.sizes)
+    times, sizes = candidates.positions / fs, np.log(candidates.sizes)
     evidence = sizes - np.log(np.clip(2 * candidates.backgrounds, 0.35, 0.7))
     ones = np.ones(len(times))
     chosen = best_sequence(times, evidence, sizes, ones, 0 * ones, _REFRACTORY, _T_WAVE)
-    if len(chosen) < 3:
-        return chosen
-
-    peaks = main_peaks(wave, positions[chosen], round(PEAK_REACH * fs))
-    shapes = unit_shapes(wave, peaks, round(0.12 * fs))
-    match = template_match(wave, positions, peaks, shapes, round(0.03 * fs))
-    match -= np.interp(times, times[chosen], running_quantile(match[chosen], 8))
     # The peaks of noise are about e times its median.
     noise = np.log(candidates.backgrounds + 1e-3) + 1
+    match = None
     for _ in range(2):
+        if len(chosen) < 3:
+            break
         # A low quantile, so that large ectopic beats do not hide the normal ones between them.
         level = np.interp(times, times[chosen], running_quantile(sizes[chosen], 8, 0.3))
         margin = np.maximum(level - noise, 0)
         doubt = np.exp(-margin)
         threshold = level - np.minimum(0.7 + margin / 2, 1.5)
         # In noise, being larger than a beat is no further sign of being one.
-        evidence = np.minimum(sizes, level + 1.6 - 1.5 * doubt) - threshold + doubt * match
-        expected, stiffness = usual_intervals(times, times[chosen]), 0.1 + 0.6 * doubt
-        chosen = best_sequence(times, evidence, sizes, expected, stiffness, _REFRACTORY, _T_WAVE)
-        if len(chosen) < 3:
-            break
+        evidence = np.minimum(sizes, level + 1.6 - 1.5 * doubt) - threshold
+        rules = (
+            sizes,
+            usual_intervals(times, times[chosen]),
+            0.1 + 0.6 * doubt,
+            _REFRACTORY,
+            _T_WAVE,
+        )
+        if match is None:
+            # Shapes are costly, so they are compared only where the worst match could matter.
+            picked = np.bincount(chosen, minlength=len(times)) > 0
+            rivals = best_sequence(times, evidence + np.where(picked, -doubt, doubt), *rules)
+            if np.array_equal(rivals, chosen):
+                break
+            match = _shape_match(candidates, chosen, np.setxor1d(rivals, chosen, True), fs)
+        chosen = best_sequence(times, evidence + doubt * match, *rules)
     return chosen
+
+
+def _shape_match(
+    candidates: Candidates, chosen: IntArray, disputed: IntArray, fs: float
+) -> FloatArray:
+    """Say how much better than usual each candidate near a disputed one matches the beats."""
+    wave, match = candidates.wave(), np.zeros(len(candidates.positions))
+    beat, dispute = (
+        np.searchsorted(chosen, np.arange(len(match))),
+        np.searchsorted(chosen, disputed),
+    )
+    near = np.searchsorted(dispute, beat - _CONTEXT) < np.searchsorted(dispute, beat + _CONTEXT)
+    chosen, positions = chosen[near[chosen]], candidates.positions
+    peaks = main_peaks(wave, positions[chosen], round(PEAK_REACH * fs))
+    shapes = unit_shapes(wave, peaks, round(0.12 * fs))
+    match[near] = template_match(wave, positions[near], peaks, shapes, round(0.03 * fs))
+    usual = np.interp(positions, positions[chosen], running_quantile(match[chosen], 8))
+    return np.where(near, match - usual, 0)

@@ -1,55 +1,79 @@
 """Fast filters in single precision, for waveforms that hold heartbeats."""
 
+import functools
+
 import numpy as np
 
 from skapnea.core._typing import FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Singles
 
+# Samples that are filtered at a time. With their results, they fit the processor's first cache.
 _STRIP = 2048
 
 
-@compiled
 def coarse_steps(samples: FloatArray, factor: int) -> tuple[Singles, float]:
     """Average every `factor` samples; return the steps between averages over the largest, and it.
 
     Steps carry no offset and no unit, and a gap is simply no step, so no filter rings at its edges.
     """
-    steps = np.empty(len(samples) // factor)
-    previous, largest = np.nan, 1e-300
-    for i in range(len(steps)):
-        total = samples[np.uintp(i * factor)]
-        for k in range(1, factor):
-            total += samples[np.uintp(i * factor + k)]
-        step = total - previous
-        step = step if abs(step) < np.inf else 0.0
-        steps[i], previous, largest = step, total, max(largest, abs(step))
-    scaled, scale = np.empty(len(steps), np.float32), 1 / largest
-    for i in range(len(steps)):
-        scaled[i] = steps[i] * scale
-    return scaled, largest / factor
+    steps = np.zeros(len(samples) // factor, np.float32)
+    with np.errstate(all="ignore"):
+        blocks = samples[: len(steps) * factor].reshape(-1, factor)
+        sums = blocks @ np.ones(factor) if factor > 1 else samples
+        np.subtract(sums[1:], sums[:-1], out=steps[1:], casting="same_kind")
+        if 1e-20 < (largest := _largest(steps)) < 1e20:
+            steps *= np.float32(1 / largest)
+        else:
+            # There is a gap, or a unit that single precision cannot carry.
+            exact = np.diff(sums)
+            exact[~np.isfinite(exact)] = 0
+            largest = _largest(exact) or 1.0
+            steps[1:] = exact / largest
+    return steps, largest / factor
+
+
+def _largest(values: FloatArray | Singles) -> float:
+    return float(max(values.max(initial=0), -values.min(initial=0)))
+
+
+def correlate(samples: Singles, taps: Singles, out: Singles | None = None) -> Singles:
+    """Slide an odd number of centred taps along a series, with zeros beyond its ends.
+
+    It is measured over ten times faster than SciPy's `correlate1d`.
+    """
+    out = np.empty(len(samples), np.float32) if out is None else out
+    half, weights = len(taps) // 2, np.zeros(-(-len(taps) // 6) * 6, np.float32)
+    weights[: len(taps)] = taps
+    inner = max(0, len(samples) - len(weights) + 1)
+    _correlate(samples, weights, out[half : half + inner])
+    for first, stop in ((0, min(half, len(out))), (min(half + inner, len(out)), len(out))):
+        end, known = np.zeros(stop - first + len(weights), np.float32), max(0, first - half)
+        source = samples[known : stop + half]
+        end[known - first + half :][: len(source)] = source
+        _correlate(end, weights, out[first:stop])
+    return out
 
 
 @compiled
-def correlate(samples: Singles, taps: Singles) -> Singles:
-    """Slide an odd number of centred taps along a series, with zeros beyond its ends."""
-    half, length = len(taps) // 2, len(samples)
-    weights = np.zeros(len(taps) + 3, np.float32)
-    for k in range(len(taps)):
-        weights[k] = taps[k]
-    result, padded = np.zeros(length, np.float32), np.empty(_STRIP + len(weights), np.float32)
-    # Strips that fit the processor's first cache, with the long loop innermost so it vectorises.
-    for first in range(0, length, _STRIP):
-        target, source = result[first : first + _STRIP], samples[max(0, first - half) :]
-        padded[:] = 0
-        inside = padded[max(0, half - first) :]
-        for i in range(min(len(source), len(inside))):
-            inside[i] = source[i]
-        for k in range(0, len(taps), 4):
-            x, a, b, c, d = padded[k:], weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-            for i in range(len(target)):
-                target[i] += a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
-    return result
+def _correlate(x: Singles, taps: Singles, out: Singles) -> None:
+    # The long loop is innermost, so that it uses vector instructions. An unsigned index needs no
+    # test for counting from the end.
+    u = np.uintp
+    for first in range(0, out.size, _STRIP):
+        for k in range(0, taps.size, 6):
+            a, b, c, d, e, f = (
+                taps[k],
+                taps[k + 1],
+                taps[k + 2],
+                taps[k + 3],
+                taps[k + 4],
+                taps[k + 5],
+            )
+            for i in range(first, first + _STRIP if first + _STRIP < out.size else out.size):
+                part = a * x[u(i + k)] + b * x[u(i + k + 1)] + c * x[u(i + k + 2)]
+                part += d * x[u(i + k + 3)] + e * x[u(i + k + 4)] + f * x[u(i + k + 5)]
+                out[u(i)] = part + out[u(i)] if k else part
 
 
 def taps_for_steps(taps: FloatArray) -> Singles:
@@ -57,6 +81,7 @@ def taps_for_steps(taps: FloatArray) -> Singles:
     return np.asarray(taps - np.cumsum(taps), dtype=np.float32)
 
 
+@functools.lru_cache
 def bell(width: float, fs: float) -> tuple[FloatArray, FloatArray]:
     """Return the times and the values, summing to 1, of a Gaussian with a deviation in seconds."""
     half = max(1, round(2.7 * width * fs))
@@ -65,12 +90,14 @@ def bell(width: float, fs: float) -> tuple[FloatArray, FloatArray]:
     return times, values / values.sum()
 
 
+@functools.lru_cache
 def bell_difference(narrow: float, wide: float, fs: float) -> FloatArray:
     """Design a gentle band-pass: smoothing over `narrow` seconds, less that over `wide`."""
     inner, outer = bell(narrow, fs)[1], bell(wide, fs)[1]
     return np.pad(inner, (len(outer) - len(inner)) // 2) - outer
 
 
+@functools.lru_cache
 def band_taps(centre: float, cycles: float, fs: float) -> Singles:
     """Design a band-pass for `coarse_steps`: a cosine under a bell `cycles` periods wide."""
     times, window = bell(cycles / centre, fs)
@@ -78,11 +105,10 @@ def band_taps(centre: float, cycles: float, fs: float) -> Singles:
     return taps_for_steps(window * (wave - window @ wave))
 
 
-@compiled
 def local_maxima(values: Singles, least: float) -> IntArray:
-    """Return the indices of the peaks above `least`."""
-    found, count = np.empty(len(values), np.intp), 0
-    for i in range(1, len(values) - 1):
-        found[count] = i
-        count += (values[i] > values[i - 1]) & (values[i] >= values[i + 1]) & (values[i] > least)
-    return found[:count].copy()
+    """Return the indices of the peaks above `least`.
+
+    SciPy's `find_peaks` would add 0.6 s of imports to `screen`.
+    """
+    inner = values[1:-1]
+    return np.flatnonzero((inner > values[:-2]) & (inner >= values[2:]) & (inner > least)) + 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from skapnea.core._series import pieces
-from skapnea.core._typing import FloatArray
+from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.dsp._series import Singles, checked_series, running_quantile
 from skapnea.dsp.heart._beats import LOWEST_ECG_FS, PEAK_REACH, WORKING_ECG_FS, detect_beats
 from skapnea.dsp.heart._filters import coarse_steps
@@ -125,7 +125,7 @@ def rate_beats(
     return np.maximum.accumulate(times), ratings
 
 
-def typical(ratings: FloatArray) -> NDArray[np.bool_]:
+def typical(ratings: FloatArray) -> BoolArray:
     """Pick the beats that lie in real signal, and match about as well as their neighbours do."""
     usual = running_quantile(ratings, 5)
     return np.asarray((usual > 0.35) & (ratings > 0.7 * usual))

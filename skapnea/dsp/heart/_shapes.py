@@ -1,9 +1,9 @@
 """The waveform around each beat: where it peaks, and how much it resembles other beats."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
-from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Singles
 from skapnea.dsp.heart._filters import bell_difference, correlate, taps_for_steps
@@ -27,23 +27,24 @@ def main_peaks(wave: Singles, positions: IntArray, reach: int) -> FloatArray:
     All beats use the lead's usual direction unless they clearly point the other way. Otherwise a
     complex with equal R and S waves would hop between the two and add false variability.
     """
-    return vertices(wave, _tops(wave, positions, reach))
+    highs, lows = positions.copy(), positions.copy()
+    _extremes(wave, reach, highs, lows)
+    high, depth = wave.take(highs, mode="clip"), -wave.take(lows, mode="clip")
+    bias = 1.5 if 2 * np.count_nonzero(high > depth) >= len(positions) else 1 / 1.5
+    return vertices(wave, np.where(bias * high > depth, highs, lows))
 
 
 @compiled
-def _tops(wave: Singles, positions: IntArray, reach: int) -> IntArray:
-    highs, lows, balance = positions.copy(), positions.copy(), 0
-    for i, position in enumerate(positions):
+def _extremes(wave: Singles, reach: int, highs: IntArray, lows: IntArray) -> None:
+    for i in range(highs.size):
         high, low = np.float32(-np.inf), np.float32(np.inf)
-        for k in range(max(0, position - reach), min(len(wave), position + reach + 1)):
-            value = wave[np.uintp(k)]
-            highs[i], high = k if value > high else highs[i], max(high, value)
-            lows[i], low = k if value < low else lows[i], min(low, value)
-        balance += 1 if high > -low else -1
-    bias = 1.5 if balance >= 0 else 1 / 1.5
-    for i in range(len(positions)):
-        highs[i] = highs[i] if bias * wave[highs[i]] > -wave[lows[i]] else lows[i]
-    return highs
+        highest = lowest = highs[i]
+        for k in range(highs[i] - reach, highs[i] + reach + 1):
+            if 0 <= k < wave.size:
+                value = wave[np.uintp(k)]
+                highest, high = k if value > high else highest, value if value > high else high
+                lowest, low = k if value < low else lowest, value if value < low else low
+        highs[i], lows[i] = highest, lowest
 
 
 def vertices(wave: Singles, tops: IntArray) -> FloatArray:
@@ -55,33 +56,48 @@ def vertices(wave: Singles, tops: IntArray) -> FloatArray:
     )
 
 
-@compiled
 def waveforms(wave: Singles, peaks: FloatArray, half: int) -> Singles:
     """Cut `half` samples on each side of each peak, which may lie between samples."""
-    width = 2 * half + 1
-    shapes = np.zeros((len(peaks), width), np.float32)
-    for i, peak in enumerate(peaks):
-        first = int(peak) - half - 1
-        late = np.float32(peak - int(peak))
-        early = np.float32(1) - late
-        a, d = np.float32(-0.5) * late * early * early, np.float32(-0.5) * early * late * late
-        b, c = early - a - a + d, late - d - d + a
-        start, stop = max(0, -first), min(width, len(wave) - 3 - first)
-        source, target = wave[first + start :], shapes[i, start:]
-        for k in range(stop - start):
-            target[k] = a * source[k] + b * source[k + 1] + c * source[k + 2] + d * source[k + 3]
-    return shapes
+    # The weights of the Catmull–Rom spline through four samples.
+    late = (peaks - peaks.astype(np.intp)).astype(np.float32)
+    early = 1 - late
+    a, d = -0.5 * late * early * early, -0.5 * early * late * late
+    near = _around(wave, peaks.astype(np.intp), -half - 1, half + 3)
+    shapes = a * near[:-3]
+    shapes += (early - a - a + d) * near[1:-2]
+    shapes += (late - d - d + a) * near[2:-1]
+    shapes += d * near[3:]
+    return np.asarray(shapes.T)
+
+
+def _around(wave: Singles, positions: IntArray, first: int, stop: int) -> Singles:
+    """Cut the samples from `first` to `stop` around each position, with zeros beyond the ends.
+
+    The positions lie along the last axis, so that sums over a shape use vector instructions.
+    """
+    if len(wave) < stop - first:
+        wave = np.pad(wave, (0, stop - first))
+    starts = positions + first
+    inside = starts.clip(0, len(wave) - (stop - first))
+    near = sliding_window_view(wave, stop - first)[inside]
+    for i in np.flatnonzero(inside != starts):
+        index = starts[i] + np.arange(stop - first)
+        near[i] = wave.take(index, mode="clip") * ((index >= 0) & (index < len(wave)))
+    return np.ascontiguousarray(near.T)
 
 
 def unit_shapes(wave: Singles, peaks: FloatArray, half: int) -> Singles:
     """Return the `waveforms` scaled to unit length."""
-    shapes = waveforms(wave, peaks, half)
+    return _unit_rows(waveforms(wave, peaks, half))
+
+
+def _unit_rows(shapes: Singles) -> Singles:
     norms = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
     shapes *= 1 / np.maximum(norms, _TINY)[:, None]
     return shapes
 
 
-def concentrated(shapes: Singles) -> NDArray[np.bool_]:
+def concentrated(shapes: Singles) -> BoolArray:
     """Tell complexes from hum, which resembles itself too but is spread evenly in time."""
     # For a sine wave of unit length the share is 0.9.
     return np.asarray(np.einsum("ij->i", np.abs(shapes)) < 0.86 * np.sqrt(shapes.shape[1]))
@@ -100,36 +116,18 @@ def resemblance(shapes: Singles) -> FloatArray:
     return best
 
 
-@compiled
 def template_match(
     wave: Singles, positions: IntArray, beats: FloatArray, shapes: Singles, reach: int
 ) -> FloatArray:
     """Correlate the wave within `reach` samples of each position with the mean beat nearby."""
-    width, shifts = shapes.shape[1], 2 * reach + 1
-    margin = width // 2 + reach
-    padded = np.zeros(len(wave) + 2 * margin + 1, np.float32)
-    for i in range(len(wave)):
-        padded[np.uintp(i + margin)] = wave[i]
-    match, template = np.empty(len(positions)), np.empty(width, np.float32)
-    beat, group, norm = 0, -1, _TINY
-    for i, position in enumerate(positions):
-        while beat < len(beats) - 1 and beats[beat] < position:
-            beat += 1
-        if beat // _GROUP != group:
-            group, template[:], norm = beat // _GROUP, 0, _TINY
-            first = group * _GROUP - _GROUP // 2
-            for member in range(max(0, first), min(len(beats), first + 2 * _GROUP)):
-                for k in range(width):
-                    template[k] += shapes[member, k]
-            for k in range(width):
-                norm += template[k] * template[k]
-        best, energy = np.float32(0), _TINY
-        for shift in range(shifts):
-            product = np.float32(0)
-            for k in range(width):
-                product += padded[np.uintp(position + shift + k)] * template[k]
-            best = max(best, product)
-        for k in range(width):
-            energy += padded[np.uintp(position + reach + k)] ** 2
-        match[i] = min(1.0, best / np.sqrt(energy) / np.sqrt(norm))
-    return match
+    width, count = shapes.shape[1], -(-len(beats) // _GROUP)
+    members = np.zeros(((count + 1) * _GROUP, width), np.float32)
+    members[_GROUP // 2 :][: len(beats)] = shapes
+    halves = np.einsum("ijk->ik", members.reshape(-1, _GROUP, width))
+    templates = _unit_rows(halves[:-1] + halves[1:])
+    groups = np.minimum(np.searchsorted(beats, positions), len(beats) - 1) // _GROUP
+    half = width // 2 + reach
+    shifted = sliding_window_view(_around(wave, positions, -half, half + 1), width, axis=0)
+    products = np.einsum("sik,ki->si", shifted, templates.T.take(groups, 1)).max(axis=0, initial=0)
+    energy = np.einsum("ik,ik->i", shifted[reach], shifted[reach]) + _TINY
+    return np.asarray(np.minimum(products / np.sqrt(energy), 1), np.float64)

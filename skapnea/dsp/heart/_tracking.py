@@ -3,16 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skapnea.core._series import pieces
-from skapnea.core._typing import FloatArray, IntArray
+from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Singles, running_quantile
 from skapnea.dsp.heart._filters import coarse_steps
 
 # A night is worked through in pieces, so that memory does not grow with its length.
-_PIECE_SECONDS, _MARGIN_SECONDS = 1800, 40
+_PIECE_SECONDS, _MARGIN_SECONDS = 3600, 40
 # A stretch is a heartbeat if its clarity stays above the first and somewhere reaches the second.
 _CLARITY_TO_GO_ON, _CLARITY_TO_START = -0.06, 0.24
 _CLEAR_BEAT = 0.5
@@ -20,7 +19,6 @@ _CLEAR_BEAT = 0.5
 LONGEST_INTERVAL = 3.0
 
 
-@compiled
 def best_sequence(
     times: FloatArray,
     evidence: FloatArray,
@@ -53,40 +51,51 @@ def best_sequence(
     Returns
     -------
     ndarray of shape (n_beats,)
-        IntArray of the chosen candidates.
+        The indices of the chosen candidates.
     """
-    total, parent = np.empty(len(times)), np.empty(len(times), np.intp)
+    total, links = np.empty(len(times)), np.empty((2, len(times)), np.intp)
+    rows = np.stack([times, evidence, sizes, expected, stiffness])
+    return links[1, _viterbi(rows, refractory, echo, total, links) :]
+
+
+@compiled
+def _viterbi(
+    rows: FloatArray, refractory: float, echo: float, total: FloatArray, links: IntArray
+) -> int:
+    """Write each candidate's best parent and the chosen ones into `links`; say where they start."""
     # All candidates before `distant` are so long ago that only the best of them matters.
-    distant, distant_total, distant_best = 0, 0.0, -1
-    for i in range(len(times)):
-        while times[i] - times[distant] > max(1.6 * expected[i], echo):
+    distant, distant_total, distant_best = np.intp(0), 0.0, np.intp(-1)
+    for i in range(total.size):
+        time, size, expected, stiffness = rows[0, i], rows[2, i], rows[3, i], rows[4, i]
+        while time - rows[0, distant] > (1.6 * expected if 1.6 * expected > echo else echo):
             if total[distant] > distant_total:
                 distant_total, distant_best = total[distant], distant
             distant += 1
-        best, parent[i] = distant_total - stiffness[i], distant_best
+        best, parent = distant_total - stiffness, distant_best
         for j in range(distant, i):
-            interval = times[i] - times[j]
+            interval = time - rows[0, j]
             if interval < refractory:
                 break
-            surprise = abs(interval - expected[i]) / (0.25 * (interval + expected[i]))
-            cost = stiffness[i] * min(surprise, 1.0)
+            surprise = abs(interval - expected) / (0.25 * (interval + expected))
+            cost = stiffness * (surprise if surprise < 1 else 1.0)
             # Hearts seldom fire this fast; a pacing spike and the beat that follows it do.
-            cost += 6 * max(0.0, 1.3 - interval / refractory)
-            if interval < echo:
-                cost += 3 * max(0.0, sizes[j] - sizes[i] - 0.2)
-            if interval < 0.7 * echo:
-                cost += 3 * max(0.0, sizes[i] - sizes[j] - 0.2)
+            if interval < 1.3 * refractory:
+                cost += 6 * (1.3 - interval / refractory)
+            if interval < echo and rows[2, j] - size > 0.2:
+                cost += 3 * (rows[2, j] - size - 0.2)
+            if interval < 0.7 * echo and size - rows[2, j] > 0.2:
+                cost += 3 * (size - rows[2, j] - 0.2)
             if total[j] - cost > best:
-                best, parent[i] = total[j] - cost, j
-        total[i] = best + evidence[i]
-    for i in range(distant, len(times)):
+                best, parent = total[j] - cost, np.intp(j)
+        total[i], links[0, i] = best + rows[1, i], parent
+    for i in range(distant, total.size):
         if total[i] > distant_total:
-            distant_total, distant_best = total[i], i
-    chosen, first = np.empty(len(times), np.intp), len(times)
+            distant_total, distant_best = total[i], np.intp(i)
+    first = total.size
     while distant_best >= 0:
         first -= 1
-        chosen[first], distant_best = distant_best, parent[distant_best]
-    return chosen[first:]
+        links[1, first], distant_best = distant_best, links[0, distant_best]
+    return first
 
 
 def usual_intervals(times: FloatArray, beats: FloatArray) -> FloatArray:
@@ -94,9 +103,7 @@ def usual_intervals(times: FloatArray, beats: FloatArray) -> FloatArray:
     return np.clip(np.interp(times, beats[1:], running_quantile(np.diff(beats), 6)), 0.25, 2.0)
 
 
-def is_heartbeat(
-    times: FloatArray, sizes: FloatArray, distinctness: FloatArray
-) -> NDArray[np.bool_]:
+def is_heartbeat(times: FloatArray, sizes: FloatArray, distinctness: FloatArray) -> BoolArray:
     """Tell which stretches of a tracked sequence are a heart, and not the peaks of noise.
 
     Noise has a best sequence too. But its peaks either differ in shape and barely rise above the
@@ -122,7 +129,8 @@ def is_heartbeat(
     convincing = np.bincount(stretch, clarity > _CLARITY_TO_START) >= min(10, len(times) / 2)
     kept = plausible & convincing[stretch]
     # Medians blur the border with noise by a few beats, so there each beat speaks for itself.
-    nearby = np.convolve(np.pad(kept, 8, mode="edge"), np.ones(17), "valid")
+    counted = np.cumsum(kept.take(np.arange(-9, len(kept) + 8), mode="clip"))
+    nearby = counted[17:] - counted[:-17]
     clear = np.maximum(distinctness, np.append(distinctness[1:], -1)) > _CLEAR_BEAT
     return np.asarray((nearby == 17) | ((nearby > 0) & clear))
 

@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.signal import resample_poly
 
 from benchmarks import beats as benchmark
 from benchmarks._faults import band_noise, motion_noise
+from skapnea import read
 from skapnea.dsp import detect_beats
 from tests.synthetic_heart import NORMAL, VENTRICULAR, beat_times, trace
 
@@ -117,9 +119,9 @@ def test_equal_r_and_s_waves_add_no_variability():
 
 @pytest.mark.parametrize("shift", [-0.11, -0.004, 0.0, 0.004])
 def test_a_beat_on_the_border_of_two_pieces_is_found_once(shift):
-    beats = beat_times(1900)
-    beats = beats[2:-2] + 1800 + shift - beats[np.searchsorted(beats, 1800)]
-    assert_same_beats(detect_beats(trace(beats, 1900, 100), 100), beats)
+    beats = beat_times(3700)
+    beats = beats[2:-2] + 3600 + shift - beats[np.searchsorted(beats, 3600)]
+    assert_same_beats(detect_beats(trace(beats, 3700, 100), 100), beats)
 
 
 @pytest.mark.parametrize("seconds", [3, 5, 10])
@@ -200,3 +202,10 @@ def mitdb(real_data):
 )
 def test_floors_on_mitdb(mitdb, fault, lead, floor):
     assert benchmark.f1([benchmark.tally(detect_beats, r, fault, lead) for r in mitdb]) >= floor
+
+
+@pytest.mark.parametrize("name", ["a01", "a06"])
+def test_an_inverted_copy_at_128_hz_has_the_same_beats(real_data, name):
+    ecg = read(next(real_data("apnea-ecg-excerpts").glob(f"{name}*.hea"))).signals["ecg"].samples
+    copy = -resample_poly(ecg, 32, 25, padtype="line")
+    assert_same_beats(detect_beats(copy, 128), detect_beats(ecg, 100), tolerance=0.003)
