@@ -172,3 +172,11 @@ def test_floors_on_bidmc(real_data):
     assert np.isfinite(errors).mean() >= 0.95
     assert np.nanmean(errors) <= 1.2
     assert errors[reliability > 0.75].mean() < errors[reliability < 0.5].mean() / 3
+    assert np.nanmean(errors) < np.abs(true - np.median(true)).mean() / 2
+
+
+def test_ppg_answers_every_minute_of_bidmc_at_half_the_error_of_a_constant(real_data):
+    X, true = breathing_rate.load(real_data("bidmc"))
+    error = np.abs(breathing_rate.ridge_rates(X, "ppg")[0] - true).mean()
+    assert error <= 1.2
+    assert error < np.abs(true - np.median(true)).mean() / 2

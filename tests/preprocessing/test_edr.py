@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skapnea import Epochs, Recording, Signal
+from skapnea import Epochs, Recording, Signal, SSWTRidge
 from skapnea.core._errors import MissingChannelError
 from skapnea.preprocessing._edr import RPeakEDR
 from tests.synthetic_heart import NORMAL, PULSE, VENTRICULAR, breathing_ecg, trace
@@ -72,3 +72,52 @@ def test_an_array_gives_an_array_at_the_new_rate():
 def test_beats_alone_are_not_enough():
     with pytest.raises(MissingChannelError, match="no 'ecg' channel"):
         RPeakEDR().fit(Epochs(Recording("night", beats=BEATS)))
+
+
+def breathing_ppg(carrier, per_minute=15, fs=100):
+    """Return five minutes of pulses in which only one carrier breathes."""
+    times, rng = np.arange(300 * fs) / fs, np.random.default_rng(0)
+    swing = dict.fromkeys(("baseline", "height", "rate"), 0 * times)
+    swing[carrier] = np.sin(2 * np.pi * per_minute / 60 * times)
+    count = np.cumsum(1.2 + 0.06 * swing["rate"]) / fs
+    pulses = np.interp(np.arange(1, count[-1] - 1), count, times)
+    sizes = np.interp(pulses, times, 1 + 0.1 * swing["height"]) + rng.normal(0, 0.02, len(pulses))
+    pulses += rng.normal(0, 0.003, len(pulses))
+    return trace(pulses, 300, fs, PULSE, sizes=sizes, noise=0.005) + 0.1 * swing["baseline"]
+
+
+def per_minute(ppg, fs=100):
+    edr = derive(ppg, fs, channel="ppg")
+    return 60 * SSWTRidge(fs=4).fit_transform([edr])[0, 0]
+
+
+@pytest.mark.parametrize("carrier", ["baseline", "height", "rate"])
+@pytest.mark.parametrize("rate", [8, 15, 24])
+def test_any_one_carrier_of_a_ppg_gives_the_rate(carrier, rate):
+    assert per_minute(breathing_ppg(carrier, rate)) == pytest.approx(rate, abs=0.5)
+
+
+@pytest.mark.parametrize("fs", [25, 500])
+def test_a_ppg_gives_the_rate_at_any_sampling_rate(fs):
+    assert per_minute(breathing_ppg("baseline", fs=fs), fs) == pytest.approx(15, abs=0.3)
+
+
+def test_a_ppgs_unit_offset_and_polarity_change_nothing():
+    ppg = breathing_ppg("baseline")
+    changed = derive(900 - 1e-3 * ppg, channel="ppg")
+    np.testing.assert_allclose(changed, derive(ppg, channel="ppg"), atol=1e-3)
+
+
+@pytest.mark.parametrize("filler", [np.nan, np.inf, 0.0])
+def test_a_minute_without_pulses_is_nan(filler):
+    ppg = breathing_ppg("baseline")
+    ppg[12000:18000] = filler
+    edr = derive(ppg, channel="ppg")
+    assert np.isnan(edr[4 * 126 : 4 * 174]).all()
+    assert np.isfinite(np.delete(edr, np.s_[4 * 116 : 4 * 184])).all()
+
+
+@pytest.mark.parametrize("seconds", [0.03, 2, 4, 6, 9, 20])
+def test_a_short_ppg_is_nan_or_near_one(seconds):
+    edr = derive(breathing_ppg("height")[: int(100 * seconds)], channel="ppg")
+    assert np.isnan(edr).all() or np.abs(edr - 1).max() < 0.5

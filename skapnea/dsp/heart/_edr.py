@@ -3,19 +3,20 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from skapnea.core._typing import FloatArray
-from skapnea.dsp._series import running_quantile
+from skapnea.core._typing import BoolArray, FloatArray
+from skapnea.dsp._series import Singles, running_quantile
 from skapnea.dsp.heart._filters import bell_difference, correlate, taps_for_steps
 from skapnea.dsp.heart._intervals import interpolate_beats
 from skapnea.dsp.heart._pulses import pulse_slope
 from skapnea.dsp.heart._quality import Piece, beats_by_piece, rate_beats, typical
 from skapnea.dsp.heart._shapes import waveforms
 
+# These were set by hand, with BIDMC's ECGs in view.
 # A beat that comes before this share of the usual interval is taken to be ectopic.
 _PREMATURE = 0.85
 # In median absolute deviations. It is wide because the breaths that end an apnea are deep.
 _OUTLIER = 10.0
-_FEWEST_BEATS = 5
+FEWEST_BEATS = 5
 # A spline may swing wide across a hole longer than this, in seconds, so a straight line is used.
 _LONGEST_SPLINE = 3.0
 
@@ -37,12 +38,17 @@ def beat_sizes(
     kept = (
         typical(ratings) & (sizes > 0) & (intervals > _PREMATURE * running_quantile(intervals, 5))
     )
-    if kept.sum() < _FEWEST_BEATS:
+    if kept.sum() < FEWEST_BEATS:
         return np.empty(0), np.empty(0)
     times, sizes = times[kept], sizes[kept] / np.median(sizes[kept])
-    deviations = np.abs(sizes - running_quantile(sizes, 7))
-    kept = deviations <= _OUTLIER * np.maximum(running_quantile(deviations, 60), 0.005)
+    kept = usual_values(sizes)
     return times[kept], sizes[kept]
+
+
+def usual_values(values: FloatArray) -> BoolArray:
+    """Mark the beats whose value, on a scale of about 1, is no outlier among its neighbours'."""
+    deviations = np.abs(values - running_quantile(values, 7))
+    return deviations <= _OUTLIER * np.maximum(running_quantile(deviations, 60), 0.005)
 
 
 def _complex_sizes(piece: Piece, measure: str) -> FloatArray:
@@ -52,9 +58,15 @@ def _complex_sizes(piece: Piece, measure: str) -> FloatArray:
     return np.asarray(np.abs(waveforms(wave, piece.positions, half)).mean(axis=1), np.float64)
 
 
+def pulse_shapes(piece: Piece) -> Singles:
+    """Return each pulse, the right way up, for a quarter of a second around its steepest rise."""
+    slope = pulse_slope(piece.steps, piece.fs)
+    return np.cumsum(waveforms(slope, piece.positions, round(0.25 * piece.fs)), axis=1)
+
+
 def _pulse_sizes(piece: Piece, measure: str) -> FloatArray:
-    half = round(0.25 * piece.fs)
-    pulses = np.cumsum(waveforms(pulse_slope(piece.steps, piece.fs), piece.positions, half), axis=1)
+    pulses = pulse_shapes(piece)
+    half = pulses.shape[1] // 2
     above_foot = pulses[:, half:] - pulses[:, : half + 1].min(axis=1, keepdims=True)
     sizes = above_foot.max(axis=1) if measure == "height" else above_foot.mean(axis=1)
     return np.asarray(sizes, np.float64)

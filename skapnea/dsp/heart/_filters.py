@@ -28,7 +28,7 @@ def coarse_steps(samples: FloatArray, factor: int) -> tuple[Singles, float]:
             # There is a gap, or a unit that single precision cannot carry.
             exact = np.diff(sums)
             exact[~np.isfinite(exact)] = 0
-            largest = _largest(exact) or 1.0
+            largest = _largest(exact) or 1e-300
             steps[1:] = exact / largest
     return steps, largest / factor
 
