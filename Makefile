@@ -30,8 +30,9 @@ docs: $(VENV)/installed-docs
 package: $(VENV)/installed-lint
 	$(BIN)/python .ci/check_package.py $(or $(FROM),wheel)
 
+# ROWS may name some of the table's rows, such as "beats sswt".
 bench: $(VENV)/installed-bench
-	$(RUN) benchmarks.speed
+	$(RUN) benchmarks.speed $(ROWS)
 
 figures: $(VENV)/installed
 	$(RUN) benchmarks.figures

@@ -32,6 +32,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return best
 
 
+def in_turns(*works: Callable[[], object], repeats: int) -> list[float]:
+    """Return each work's shortest time. They take turns, to meet the machine's noise alike."""
+    turns = [[seconds(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
 def growth(work: str, short: Callable[[], object], long: Callable[[], object]) -> Row:
     """Compare a recording with one ten times as long.
 

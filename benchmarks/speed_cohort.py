@@ -1,19 +1,16 @@
 """How time and memory grow with the number of nights, and what a second core gives."""
 
-import threading
+import functools
 import time
 import tracemalloc
 import warnings
-from concurrent.futures import ThreadPoolExecutor
-
-import psutil
 
 from benchmarks._timing import Row, seconds
+from benchmarks.cohort_memory import measure
 from skapnea import Recording, RhythmFeatures, screen
 from skapnea.core.plumbing._cache import clear_memory
 from skapnea.core.plumbing._parallel import parallel_map
 from skapnea.datasets import simulate_nights
-from skapnea.evaluation import evaluate
 
 
 def beats(n_nights):
@@ -33,42 +30,28 @@ def held_megabytes(n_nights):
     return held / 1e6, features.nbytes / 1e6
 
 
-def evaluation_cost(data):
-    """Return the seconds that an evaluation takes, and the process's peak memory in GB.
+@functools.cache
+def evaluation_cost(n_nights):
+    """Return the peak in GB and the CPU seconds of a process that evaluates these many nights."""
+    return measure(n_nights)[1:3]
 
-    The memory is sampled, since tracing every allocation would spoil the time.
-    """
-    done = threading.Event()
 
-    def watch():
-        peak = 0
-        while not done.wait(0.05):
-            peak = max(peak, psutil.Process().memory_info().rss)
-        return peak / 1e9
+def memory_row(n_nights, limit):
+    (peak, cpu), (few, _) = evaluation_cost(n_nights), evaluation_cost(70)
+    work = f'`evaluate("rhythm")`, {n_nights:,} simulated nights, peak memory'
+    measured = f"{peak / few:.1f}× ({peak:.2f} GB, in {cpu / 60:.1f} minutes)"
+    return Row(work, "70 nights", f"≤ {limit} GB", measured, peak <= limit)
 
-    with ThreadPoolExecutor(1) as pool:
-        peak = pool.submit(watch)
-        try:
-            elapsed = seconds(lambda: evaluate("rhythm", data), 1)
-        finally:
-            done.set()
-    return elapsed, peak.result()
+
+def large_rows():
+    yield memory_row(6000, 6)
 
 
 def rows():
-    few, few_gigabytes = evaluation_cost(beats(70))
-    large = beats(700)
-    many, many_gigabytes = evaluation_cost(large)
-    yield Row(
-        "`evaluate('rhythm')`, 700 simulated nights of beats",
-        "70 nights",
-        "≤ 12×",
-        f"{many / few:.1f}× the time ({many:.0f} s)",
-        many / few <= 12,
-    )
-    measured = f"{few_gigabytes:.1f} GB and {many_gigabytes:.1f} GB"
-    yield Row("The same, the process's peak memory, 70 and 700 nights", "", "", measured, None)
-    nights = large.X.recordings
+    yield memory_row(700, 1)
+    ratio = evaluation_cost(700)[1] / evaluation_cost(70)[1]
+    yield Row("The same, CPU time", "70 nights", "≤ 12×", f"{ratio:.1f}×", ratio <= 12)
+    nights = beats(700).X.recordings
     one = seconds(lambda: list(map(screen, nights)), 1)
     start = time.perf_counter()
     list(parallel_map(screen, nights, 2))

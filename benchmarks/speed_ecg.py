@@ -1,17 +1,12 @@
 """Speed and memory of beat detection, SSWTRidge and SCHTFeatures, on simulated nights."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from scipy import signal
 
-from benchmarks._timing import Row, growth, peak_megabytes, seconds
+from benchmarks._timing import Row, growth, in_turns, peak_megabytes, seconds
 from skapnea import Epochs, Recording, Signal
 from skapnea.core._typing import FloatArray
 from skapnea.datasets import simulate_nights
@@ -19,14 +14,6 @@ from skapnea.dsp import detect_beats, scht
 from skapnea.features._scht import SCHTFeatures
 from skapnea.features._sswt import SSWTRidge
 from skapnea.preprocessing._edr import RPeakEDR
-
-_FIRST_RUN = """
-import time, numpy as np
-start = time.perf_counter()
-from skapnea.dsp import detect_beats
-detect_beats(np.exp(-(((np.arange(6000) / 100 % 0.8 - 0.4) / 0.02) ** 2)), 100)
-print(time.perf_counter() - start)
-"""
 
 
 def night(fs: float) -> Recording:
@@ -59,25 +46,14 @@ def beat_rows() -> Iterator[Row]:
     for fs in (256, 100):
         ecg = night(fs).signals["ecg"].samples.copy()
         work, detect = f"`detect_beats`, 8 hours at {fs} Hz", partial(detect_beats, ecg, fs)
-        own = seconds(detect, 7)
-        ratio = own / seconds(partial(sleepecg.detect_heartbeats, ecg, fs), 7)
-        yield Row(work, "sleepecg", "≤ 1.5× its time", f"{ratio:.2f}×", ratio <= 1.5)
+        own, peer = in_turns(detect, partial(sleepecg.detect_heartbeats, ecg, fs), repeats=15)
+        yield Row(work, "sleepecg", "≤ 0.6× its time", f"{own / peer:.2f}×", own / peer <= 0.6)
         ratio = seconds(partial(by_neurokit, ecg, fs), 2) / own
         yield Row(work, "NeuroKit2", "≥ 3× faster", f"{ratio:.1f}×", ratio >= 3)
     longer = partial(detect_beats, np.tile(ecg, 10), fs)
     yield growth("`detect_beats`", detect, longer)
     memory = f"{peak_megabytes(detect):.0f} MB, {peak_megabytes(longer):.0f} MB"
     yield Row("`detect_beats`, memory for 8 and 80 hours", "", "", memory, None)
-
-
-def first_run_row() -> Row:
-    with tempfile.TemporaryDirectory() as folder:
-        command, settings = [sys.executable, "-c", _FIRST_RUN], {"NUMBA_CACHE_DIR": folder}
-        cold, warm = (
-            float(subprocess.check_output(command, env=os.environ | settings)) for _ in range(2)
-        )
-    work = "`detect_beats`, import and first call: compiling, then from the disk cache"
-    return Row(work, "", "", f"{cold:.1f} s, {warm:.1f} s", None)
 
 
 def sswt_rows() -> Iterator[Row]:
@@ -92,8 +68,8 @@ def sswt_rows() -> Iterator[Row]:
     own, longer = (partial(transform, SSWTRidge(), np.tile(edr, n), 4.0) for n in (1, 10))
     # Both are compiled before they are timed.
     by_ssqueezepy(edr[:2000])
-    work, ratio = "`SSWTRidge`, 8 hours", seconds(partial(by_ssqueezepy, edr), 1) / seconds(own)
-    yield Row(work, "ssqueezepy", "≥ 15× faster", f"{ratio:.1f}×", ratio >= 15)
+    work, ratio = "`SSWTRidge`, 8 hours", seconds(partial(by_ssqueezepy, edr), 1) / seconds(own, 5)
+    yield Row(work, "ssqueezepy", "≥ 30× faster", f"{ratio:.1f}×", ratio >= 30)
     memory = peak_megabytes(own)
     yield Row(f"{work}, memory", "", "≤ 300 MB", f"{memory:.0f} MB", memory <= 300)
     yield growth("`SSWTRidge`", own, longer)
@@ -113,11 +89,3 @@ def scht_rows() -> Iterator[Row]:
     yield growth("`SCHTFeatures`", own, longer)
     memory = f"{peak_megabytes(own):.0f} MB, {peak_megabytes(longer):.0f} MB"
     yield Row("`SCHTFeatures`, memory for 8 and 80 hours, with the ECG", "", "", memory, None)
-
-
-def rows() -> Iterator[Row]:
-    """Measure every row."""
-    # The peers warn freely, and a simulated night has a few minutes that cannot be measured.
-    with warnings.catch_warnings(action="ignore"):
-        measured = [*beat_rows(), first_run_row(), *sswt_rows(), *scht_rows()]
-    yield from measured

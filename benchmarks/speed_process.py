@@ -9,6 +9,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
+from benchmarks._release import CHECKOUT, unpacked
 from benchmarks._timing import Row
 from skapnea.datasets import simulate_nights
 
@@ -27,30 +28,53 @@ print(time.perf_counter() - start, peak / 1e6 * (1 if sys.platform == "darwin" e
 """
 
 
-def process(*arguments, repeats=5, **environment):
+def process(*arguments, repeats=5, source=CHECKOUT, **environment):
     """Return the shortest wall time of a Python process, and its peak memory in MB."""
     command = [sys.executable, "-c", METER, sys.executable, *map(str, arguments)]
-    runs = [subprocess.check_output(command, env=os.environ | environment) for _ in range(repeats)]
+    settings = {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source)} | environment}
+    runs = [subprocess.check_output(command, **settings) for _ in range(repeats)]
     return min(tuple(map(float, run.split())) for run in runs)
 
 
-def rows():
-    ecg = simulate_nights(1, channels="ecg", ecg_fs=256).X.recordings[0].signals["ecg"]
+def screen_rows():
+    night = simulate_nights(1, channels="ecg", ecg_fs=256).X.recordings[0]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "night.edf"
-        edfio.Edf([edfio.EdfSignal(np.nan_to_num(ecg.samples), 256, label="ECG")]).write(path)
-        screen = ("-m", "skapnea", "screen", path)
-        first, _ = process(*screen, repeats=1, NUMBA_CACHE_DIR=folder)
-        ours, memory = process(*screen, NUMBA_CACHE_DIR=folder)
-        ratio = ours / process("-c", PEER, path)[0]
-    yield Row(
-        "`skapnea screen`, 8 h of 256 Hz EDF, the whole process",
-        "edfio and sleepecg alone",
-        "≤ 2×, ≤ 600 MB",
-        f"{ratio:.2f}× its time ({ours:.2f} s), {memory:.0f} MB",
-        ratio <= 2 and memory <= 600,
-    )
-    yield Row("The same, on the first run, which compiles", "", "", f"{first:.1f} s", None)
+        edf, text = Path(folder) / "night.edf", Path(folder) / "beats.txt"
+        ecg = np.nan_to_num(night.signals["ecg"].samples)
+        edfio.Edf([edfio.EdfSignal(ecg, 256, label="ECG")]).write(edf)
+        np.savetxt(text, night.beats, "%.3f")
+
+        def screen(path, compiled, source=CHECKOUT):
+            settings = {"source": source, "NUMBA_CACHE_DIR": str(Path(folder) / compiled)}
+            return process("-m", "skapnea", "screen", path, repeats=1, **settings)
+
+        turns = [[screen(edf, f"cache{n}") for _ in range(2)] for n in range(5)]
+        (first, _), (later, memory) = map(min, zip(*turns, strict=True))
+        ratio = later / process("-c", PEER, edf)[0]
+        yield Row(
+            "`skapnea screen`, 8 h of 256 Hz EDF, the whole process",
+            "edfio and sleepecg alone",
+            "≤ 2×, ≤ 600 MB",
+            f"{ratio:.2f}× its time ({later:.2f} s), {memory:.0f} MB",
+            ratio <= 2 and memory <= 600,
+        )
+        work, measured = (
+            "The first such run after an install",
+            f"{first / later:.1f}× ({first:.1f} s)",
+        )
+        yield Row(work, "later ones", "≤ 2.5×", measured, first / later <= 2.5)
+        with unpacked() as release:
+            for work, path in (("that EDF", edf), ("a text file of its beats", text)):
+                sources = (CHECKOUT, release)
+                turns = [[screen(path, "cache0", each)[0] for each in sources] for _ in range(8)]
+                now, then = np.min(turns, axis=0)
+                measured = f"{now / then:.2f}× its time ({now:.2f} s)"
+                yield Row(
+                    f"`skapnea screen`, {work}", "release 0.1.0", "≤ 1×", measured, now <= then
+                )
+
+
+def import_rows():
     peer, _ = process("-c", "import sklearn.pipeline")
     for work, arguments, target in (
         ("`import skapnea`", ("-c", "import skapnea"), 1.2),

@@ -1,23 +1,18 @@
 """The leaderboard and a search on Apnea-ECG, against release 0.1.0.
 
-Each is a whole command, with nothing cached or compiled before it. The release is unpacked from the
-repository's history, unless SKAPNEA_RELEASE names a folder that holds it.
+Each is a whole command, with nothing cached or compiled before it.
 """
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
-from pathlib import Path
 
+from benchmarks._release import CHECKOUT, unpacked
 from benchmarks._timing import Row
-
-CHECKOUT = Path(__file__).parents[1]
-RELEASE = "e0e4f98"
+from skapnea.datasets import fetch_apnea_ecg
 
 
 def run(source, *arguments):
@@ -61,13 +56,13 @@ def accuracies(document):
     return {(each["pipeline"], each["protocol"]): each["accuracy"] for each in measured}
 
 
-def rows():
-    with tempfile.TemporaryDirectory() as release:
-        if given := os.environ.get("SKAPNEA_RELEASE"):
-            release = Path(given).resolve()
-        else:
-            packed = subprocess.check_output(["git", "archive", RELEASE, "skapnea"], cwd=CHECKOUT)
-            with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-                archive.extractall(release, filter="data")
+def tune_rows():
+    fetch_apnea_ecg(download_if_missing=False)
+    with unpacked() as release:
         yield search(release)
+
+
+def leaderboard_rows():
+    fetch_apnea_ecg(download_if_missing=False)
+    with unpacked() as release:
         yield board(release)

@@ -34,7 +34,7 @@ def write_apnea_ecg(data, folder, names, *, ecg=True, respiration=()):
         (folder / f"{name}.apn").write_bytes(minutes)
         (folder / f"{name}.qrs").write_bytes(_annotations(beats, np.full(len(beats), _NORMAL)))
         if ecg and "ecg" in night.signals:
-            _write_record(folder, name, [("ECG", 200, _at_100_hz(night.signals["ecg"], length))])
+            write_record(folder, name, [("ECG", 200, _at_100_hz(night.signals["ecg"], length))])
         else:
             header = f"{name} 1 {_FS} {length}\n{name}.dat 16 200 12 0 0 0 0 ECG\n"
             (folder / f"{name}.hea").write_text(header)
@@ -45,7 +45,7 @@ def write_apnea_ecg(data, folder, names, *, ecg=True, respiration=()):
                 samples = _at_100_hz(night.signals[role], length)
                 scaled = samples if role == "spo2" else 1.5 * samples / np.nanmax(np.abs(samples))
                 channels.append((label, 1 if role == "spo2" else 20000, scaled))
-            _write_record(folder, f"{name}r", channels)
+            write_record(folder, f"{name}r", channels)
             (folder / f"{name}r.apn").write_bytes(minutes)
             listed.append(f"{name}r")
 
@@ -71,7 +71,7 @@ def _at_100_hz(signal, length):
     return np.interp(times, signal.times, signal.samples)
 
 
-def _write_record(folder, name, channels):
+def write_record(folder, name, channels):
     """Write (label, gain, samples) channels in format 16."""
     lines, columns = [f"{name} {len(channels)} {_FS} {len(channels[0][2])}"], []
     for label, gain, samples in channels:
