@@ -1,68 +1,98 @@
 """The model card's figures: ``python -m benchmarks.rhythm [SECTION]...``.
 
-The sections are parts, calibration, people, faults and index, all in five folds by person on the
-learning set. ``held_out`` scores the x records and slpdb, and runs only when it is named.
+The sections are scores, parts, calibration, faults, forms and healthy. Each refits `rhythm` without
+the nights that it scores. ``held_out`` scores the x records, and runs only when it is named.
 """
 
 import sys
+import tempfile
 import warnings
 from functools import cache
+from pathlib import Path
 
+import edfio
 import numpy as np
 import pandas as pd
-from sklearn.metrics import brier_score_loss, roc_auc_score
+from sklearn.metrics import brier_score_loss, cohen_kappa_score, recall_score, roc_auc_score
+from sklearn.preprocessing import FunctionTransformer
 
 from benchmarks._tables import table
-from skapnea import Recording, RhythmFeatures, pipelines
-from skapnea.core._folds import group_folds
-from skapnea.datasets import fetch_apnea_ecg, load_slpdb
-from skapnea.evaluation import compare, evaluate
+from benchmarks.build_model import databases, fit_without, training_set
+from benchmarks.rhythm_time import unlabelled
+from skapnea import Recording, pipelines, read, screen
+from skapnea.datasets import concatenate
+from skapnea.evaluation import evaluate
 
 
 @cache
-def learning():
-    return fetch_apnea_ecg(subset="learning", download_if_missing=False)
+def joined():
+    return concatenate(list(databases().values()))
 
 
 @cache
-def reference():
-    return evaluate("rhythm", learning())
+def by_person():
+    return evaluate("rhythm", databases()["Apnea-ECG"])
 
 
-def against_rhythm(title, models):
-    """Print each model's scores, and its paired difference from `rhythm`."""
+def by_database(model, protocol="database"):
+    """Return each database's minutes, with their held-out scores."""
+    rows = evaluate(model, joined(), protocol).predictions
+    parts = rows.groupby(rows["record"].map(joined().nights["database"]), sort=False)
+    return dict(zip(databases(), (part for _, part in parts), strict=True))
+
+
+def kappa(rows):
+    return cohen_kappa_score(rows["label"], rows["predicted"])
+
+
+def scores():
+    def row(title, rows):
+        label, called = rows["label"], rows["predicted"]
+        found = (recall_score(label, called, pos_label=side) for side in (1, 0))
+        shares = (f"{share:.1%}" for share in ((label == called).mean(), *found))
+        return title, f"{kappa(rows):.3f}", *shares, f"{roc_auc_score(label, rows['score']):.3f}"
 
     def rows():
-        yield "`rhythm`", f"{reference()['accuracy']:.1%}", f"{reference()['auc']:.3f}", "", ""
-        for name, model in models.items():
-            result = evaluate(model, learning())
-            points = 100 * (result["accuracy"] - reference()["accuracy"])
-            scores = f"{result['accuracy']:.1%}", f"{result['auc']:.3f}", f"{points:+.1f}"
-            yield name, *scores, f"{compare(result, reference()).p_value:.3f}"
+        for protocol, unseen in {"database": "the database", "subject": "the person"}.items():
+            for name, part in by_database("rhythm", protocol).items():
+                yield name, *row(unseen, part)
 
-    table(title, ["Variant", "Accuracy", "AUC", "Points", "p"], rows())
+    head = ["Scored on", "Left out", "Kappa", "Accuracy", "Sensitivity", "Specificity", "AUC"]
+    table("Scores", head, rows())
 
 
 def parts():
     def rhythm(**parameters):
         return pipelines.make("rhythm").set_params(**parameters)
 
-    def of(groups):
-        return rhythm(estimator__estimator__features__groups=groups)
+    def without(group):
+        # Dropping columns spares measuring every night again.
+        model = rhythm()
+        steps = model.estimator.estimator.steps
+        kept = [not name.startswith(group) for name in steps[0][1].get_feature_names_out()]
+        choose = {"indices": np.flatnonzero(kept), "axis": 1}
+        steps.insert(1, ("choose", FunctionTransformer(np.take, kw_args=choose)))
+        return model
 
-    groups = RhythmFeatures().groups
-    models = {f"`{group}` alone": of([group]) for group in groups}
-    models |= {f"Without `{group}`": of([g for g in groups if g != group]) for group in groups}
-    models |= {
+    def row(title, model):
+        kappas = [kappa(part) for part in by_database(model).values()]
+        accuracy = evaluate(model, databases()["Apnea-ECG"])["accuracy"]
+        return title, *(f"{k:.3f}" for k in (*kappas, np.mean(kappas))), f"{accuracy:.1%}"
+
+    groups = rhythm().estimator.estimator["features"].groups
+    models = {
+        "`rhythm`": rhythm(),
+        **{f"Without `{group}`": without(group) for group in groups},
         "Without smoothing": rhythm(smoothing=0),
         "Without jittered copies": rhythm(estimator__jitter=0),
-        "Without the cap on one person's rows": rhythm(rows_per_person=None),
+        "Without equal weight for people": rhythm(rows_per_person=None, max_rows=None),
     }
-    against_rhythm("What each part adds", models)
+    head = ["Variant", *databases(), "Mean kappa", "By person"]
+    table("What each part is worth", head, (row(*item) for item in models.items()))
 
 
 def calibration():
-    rows = reference().predictions
+    rows = by_person().predictions
     bins = rows.groupby(pd.cut(rows["score"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]), observed=True)
     table(
         f"Calibration; Brier score {brier_score_loss(rows['label'], rows['score']):.3f}",
@@ -74,64 +104,109 @@ def calibration():
     )
 
 
-def people():
-    rows = reference().predictions
-    nights = rows.assign(right=rows["label"] == rows["predicted"]).groupby("record")
-    worst = nights[["right", "label", "predicted"]].mean().nsmallest(6, "right")
-    auc = {
-        name: roc_auc_score(*nights.get_group(name)[["label", "score"]].T.values)
-        for name in worst.index
-    }
-    table(
-        "The worst nights",
-        ["Record", "Accuracy", "Apnea, labelled", "Apnea, predicted", "AUC within the night"],
-        ((n, *(f"{share:.0%}" for share in row), f"{auc[n]:.2f}") for n, row in worst.iterrows()),
-    )
-
-
 _FAULTS = {
-    "As given": lambda beats, rng: beats,
+    "6 s in every 33 lost": lambda beats, rng: beats[beats % 33 >= 6],
     "10 ms of jitter": lambda beats, rng: beats + rng.normal(0, 0.01, len(beats)),
-    "25 ms of jitter": lambda beats, rng: beats + rng.normal(0, 0.025, len(beats)),
     "5% missed": lambda beats, rng: beats[rng.random(len(beats)) > 0.05],
-    "2% extra": lambda beats, rng: np.append(beats, rng.uniform(0, beats[-1], len(beats) // 50)),
     "3% premature": lambda beats, rng: beats - 0.3 * (rng.random(len(beats)) < 0.03),
 }
 
 
 def faults():
-    data, rng = learning(), np.random.default_rng(1)
-    folds, plain = group_folds(data.subjects, 5), {"estimator__jitter": 0}
-    fitted = [
-        [(pipelines.make("rhythm").set_params(**p).fit(data.X[a], data.y[a]), b) for a, b in folds]
-        for p in ({}, plain)
-    ]
+    rng = np.random.default_rng(1)
 
-    def accuracies(fault):
+    def called(name, fault):
+        data = databases()[name]
         X = data.X._with_recordings(
             Recording(r.name, None, np.sort(np.abs(fault(r.beats, rng))), r.duration, r.subject)
             for r in data.X.recordings
         )
-        for models in fitted:
-            right = [model.predict(X[rows]) == data.y[rows] for model, rows in models]
-            yield f"{np.concatenate(right).mean():.1%}"
+        calls = fit_without(name).predict(X)
+        return pd.DataFrame({"record": data.records, "label": data.y, "predicted": calls})
 
-    head = ["Beats", "`rhythm`", "Without jittered copies"]
-    table("Simulated faults", head, ((name, *accuracies(f)) for name, f in _FAULTS.items()))
+    def rows():
+        given = None
+        for title, fault in {"As given": lambda beats, rng: beats, **_FAULTS}.items():
+            found = [called(name, fault) for name in databases()]
+            nights = 60 * pd.concat(found).groupby("record").mean()
+            healthy = nights["predicted"][nights["label"] < 5]
+            given = healthy if given is None else given
+            rise = f"{(healthy - given).mean():+.1f}", f"{(healthy - given).max():+.1f}"
+            yield title, *(f"{kappa(part):.3f}" for part in found), *rise
+
+    head = ["Beats", *databases(), "Healthy nights' mean rise", "Largest"]
+    table("Simulated faults", head, rows())
+
+
+def as_intervals(night, folder):
+    path = folder / "night.txt"
+    np.savetxt(path, 1000 * np.diff(night.beats, prepend=0), "%.0f")
+    return path
+
+
+def as_inverted_edf(night, folder):
+    """Write a simulated ECG, at 128 Hz, whose R peaks are the night's beats."""
+    times = np.arange(128 * int(night.duration)) / 128
+    nearest = night.beats[np.searchsorted((night.beats[:-1] + night.beats[1:]) / 2, times)]
+    ecg = np.random.default_rng(0).normal(0, 0.02, len(times))
+    for delay, width, height in ((0, 0.012, 1.0), (0.03, 0.012, -0.25), (0.22, 0.04, 0.2)):
+        ecg += height * np.exp(-0.5 * np.minimum(((times - nearest - delay) / width) ** 2, 50))
+    path = folder / "night.edf"
+    edfio.Edf([edfio.EdfSignal(-ecg, 128, label="ECG", physical_dimension="mV")]).write(path)
+    return path
+
+
+def forms():
+    model, nights = fit_without("Apnea-ECG"), databases()["Apnea-ECG"].X.recordings[::2]
+
+    def row(title, write):
+        same = []
+        for night in nights:
+            with tempfile.TemporaryDirectory() as folder:
+                other = screen(read(write(night, Path(folder))), model=model).minutes["call"]
+            calls = screen(night, model=model).minutes["call"]
+            same.append(calls[: len(other)] == other[: len(calls)])
+        return title, len(same), f"{pd.concat(same).mean():.1%}", f"{min(map(np.mean, same)):.1%}"
+
+    writers = {"Intervals in a text file": as_intervals, "An inverted 128 Hz EDF": as_inverted_edf}
+    head = ["The same beats as", "Nights", "Calls equal", "Worst night"]
+    table("File forms", head, (row(*item) for item in writers.items()))
+
+
+def healthy():
+    def controls(name, prefix):
+        nights = [night for night in databases()[name].X.recordings if night.name[0] == prefix]
+        return [screen(night, model=fit_without(name)).ahi for night in nights]
+
+    def row(title, rates):
+        over = (sum(rate >= limit for rate in rates) for limit in (5, 15))
+        return title, len(rates), f"{np.median(rates):.1f}", f"{max(rates):.1f}", *over
+
+    groups = {
+        "Chest strap, a day and night (`mmash`)": [
+            screen(night).ahi for night in unlabelled("mmash").values()
+        ],
+        "Holter, a day and night (`nsrdb`)": [
+            screen(night).ahi for night in unlabelled("nsrdb").values()
+        ],
+        "Apnea-ECG's controls": controls("Apnea-ECG", "c"),
+        "HuGCDN's controls": controls("HuGCDN", "C"),
+    }
+    head = ["Healthy people", "Nights", "Median", "Highest", "5 or more", "15 or more"]
+    table("Apnea minutes an hour", head, (row(*item) for item in groups.items()))
 
 
 def held_out():
-    data, slpdb = fetch_apnea_ecg(download_if_missing=False), load_slpdb(download_if_missing=False)
-    official = evaluate("rhythm", data, "official")
+    official = evaluate("rhythm", training_set()["Apnea-ECG"], "official")
     rows = official.predictions
-    new = rows[~rows["subject"].isin(learning().subjects)]
-    print(reference(), official, evaluate("rhythm", data, test=slpdb), sep="\n\n")
+    new = rows[~rows["subject"].isin(databases()["Apnea-ECG"].subjects)]
+    print(by_person(), official, sep="\n\n")
     right = (new["label"] == new["predicted"]).mean()
     print(f"\nThe {new['record'].nunique()} x records of new people: {right:.1%} of minutes.")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    usual = {f.__name__: f for f in (parts, calibration, people, faults)}
+    usual = {f.__name__: f for f in (scores, parts, calibration, faults, forms, healthy)}
     for name in sys.argv[1:] or usual:
         (usual | {"held_out": held_out})[name]()

@@ -12,6 +12,7 @@ ComplexArray: TypeAlias = NDArray[np.complex128]
 # Longer than the slowest filter rings, so that the night's end does not wrap into its start.
 _PADDING_SECONDS = 600.0
 _EDGE_ORDER = 8
+_REACH_IN_WIDTHS = 6.0
 
 
 class Bands:
@@ -27,7 +28,8 @@ class Bands:
 
     def around(self, centre: float, width: float, thin: int = 4) -> ComplexArray:
         """Return the analytic signal of a band that is Gaussian in log frequency."""
-        hz = self._hz[: self._length // thin]
+        last = np.searchsorted(self._hz, centre * np.exp(_REACH_IN_WIDTHS * width))
+        hz = self._hz[: min(int(last), self._length // thin)]
         return self._analytic(np.exp(-0.5 * (np.log(hz / centre) / width) ** 2), thin)
 
     def between(self, low: float, high: float) -> ComplexArray:

@@ -7,7 +7,7 @@ import numpy as np
 from skapnea.core._typing import FloatArray
 
 _REACH_IN_WIDTHS = 3.0
-_CENTRES_PER_BLOCK = 64
+_CENTRES_PER_BLOCK = 32
 
 
 def blur(values: FloatArray, width: float) -> FloatArray:

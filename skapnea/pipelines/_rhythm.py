@@ -39,7 +39,7 @@ def _linear(features: BaseEstimator, C: float, clip: float = 4.0) -> Pipeline:
 def _on_beats() -> NightSmoother:
     model = _linear(RhythmFeatures(groups=GROUPS, middle=None), C=0.002, clip=2.5)
     # Nearly everyone has 250 minutes, so this weighs people equally.
-    return NightSmoother(BeatJitter(model), rows_per_person=250, max_rows=30_000)
+    return NightSmoother(BeatJitter(model, jitter=0.005), rows_per_person=250, max_rows=30_000)
 
 
 def _on_ecg() -> NightSmoother:

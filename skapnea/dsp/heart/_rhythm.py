@@ -9,6 +9,7 @@ from functools import cache, cached_property
 from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skapnea.core._typing import FloatArray
 from skapnea.core._windows import Windows
@@ -68,6 +69,8 @@ class _Night:
         }
 
     def binned(self, series: FloatArray) -> FloatArray:
+        if series.shape[-1] == self._bins:
+            return series
         bins = series.reshape(*series.shape[:-1], self._bins, -1)
         return np.asarray(bins @ np.full(bins.shape[-1], 1 / bins.shape[-1]))
 
@@ -81,15 +84,16 @@ class _Night:
 
     def across_gaps(self, series: FloatArray) -> FloatArray:
         """In each row, replace what lies in or beside a gap by what is around it."""
-        step = len(self.weight) // series.shape[-1]
-        weight = self.weight[::step]
+        slow_weight = self.weight[::_THIN]
+        finer = series.shape[-1] // len(slow_weight)
+        weight = self.weight[:: _THIN // finer]
 
         def spread(values: FloatArray) -> FloatArray:
-            near, far = (blur(values, width * RATE / step) for width in _STAND_IN)
+            near, far = (blur(values, width * _SLOW_RATE) for width in _STAND_IN)
             return near + 0.01 * far
 
-        total = spread(weight) + 1e-6
-        around = np.array([spread(weight * row) + 1e-6 * row for row in series]) / total
+        sums = [spread(slow_weight * row) + 1e-6 * row for row in series[:, ::finer]]
+        around = np.repeat(sums / (spread(slow_weight) + 1e-6), finer, axis=1)
         return np.asarray(around + weight * (series - around))
 
     def relative(self, values: FloatArray, percentile: float = 50) -> FloatArray:
@@ -163,14 +167,10 @@ def _periodicity(night: _Night) -> _Columns:
     rate = night.bands.swings(2, 25)
     waves = np.log(np.abs(night.bands.around(0.1, 0.4, thin=1)) + _DEPTH_FLOOR)
     others = (np.gradient(rate), night.bands.swings(1, 5), Bands(waves, RATE).swings(1, 25))
-    echoes = {
-        "rate": _echoes(night, _levelled(rate)),
-        "depth": _echoes(night, night.depth_swings),
-    }
+    echoes = {"rate": _echoes([_levelled(rate)]), "depth": _echoes([night.depth_swings])}
     # People show their cycles in different ways, but every way has the same period.
-    echoes["joint"] = np.mean(
-        [*echoes.values(), *(_echoes(night, _levelled(other)) for other in others)], axis=0
-    )
+    rest = _echoes([_levelled(other) for other in others])
+    echoes["joint"] = (echoes["rate"] + echoes["depth"] + rest) / (2 + len(others))
     for name, echo in echoes.items():
         for scale, by_lag in night.pooled(echo):
             for low, high in _CYCLE_LENGTHS:
@@ -180,16 +180,17 @@ def _periodicity(night: _Night) -> _Columns:
             yield f"{name}_echo_size_{scale}", np.sqrt(np.mean(by_lag[_LAGS >= 20] ** 2, axis=0))
 
 
-def _echoes(night: _Night, series: FloatArray) -> FloatArray:
-    """Return the local autocorrelation, of shape (n_lags, n_bins)."""
-    lags = np.round(_LAGS * _SLOW_RATE).astype(int)
-    padded, first, n = np.pad(series, lags[-1]), lags[-1], len(series)
-    return np.array(
-        [
-            night.binned(padded[first - lag // 2 :][:n] * padded[first + (lag + 1) // 2 :][:n])
-            for lag in lags
-        ]
+def _echoes(series: Sequence[FloatArray]) -> FloatArray:
+    """Return the sum of the series' local autocorrelations, of shape (n_lags, n_bins)."""
+    lags, size = np.round(_LAGS * _SLOW_RATE).astype(int), round(BIN * _SLOW_RATE)
+    reach = (lags[-1] + 1) // 2
+    # Row k holds the k-th sample from each bin's start, so that every product runs along memory.
+    padded = np.pad(series, ((0, 0), (reach, reach)))
+    rows = (
+        sliding_window_view(padded, 2 * reach + size, axis=1)[:, ::size].transpose(2, 0, 1).copy()
     )
+    pairs = ((rows[reach - lag // 2 :], rows[reach + (lag + 1) // 2 :]) for lag in lags)
+    return np.array([np.einsum("ksb,ksb->b", a[:size], b[:size]) for a, b in pairs]) / size
 
 
 def _coupling(night: _Night) -> _Columns:
