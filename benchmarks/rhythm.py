@@ -163,10 +163,10 @@ def forms():
         same = []
         for night in nights:
             with tempfile.TemporaryDirectory() as folder:
-                other = screen(read(write(night, Path(folder))), model=model).minutes["call"]
-            calls = screen(night, model=model).minutes["call"]
+                other = screen(read(write(night, Path(folder))), model=model).calls
+            calls = screen(night, model=model).calls
             same.append(calls[: len(other)] == other[: len(calls)])
-        return title, len(same), f"{pd.concat(same).mean():.1%}", f"{min(map(np.mean, same)):.1%}"
+        return title, len(same), f"{np.concatenate(same).mean():.1%}", f"{min(map(np.mean, same)):.1%}"
 
     writers = {"Intervals in a text file": as_intervals, "An inverted 128 Hz EDF": as_inverted_edf}
     head = ["The same beats as", "Nights", "Calls equal", "Worst night"]

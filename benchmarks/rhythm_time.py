@@ -88,7 +88,7 @@ def in_bed(folder, night):
         [diary["In Bed Time"].iloc[0] + ":00", diary["Out Bed Time"].iloc[-1] + ":00"]
     )
     start, end = (clock.total_seconds() - since_midnight(night.start_time)) % 86_400
-    return start, end
+    return start, min(start + (end - start) % 86_400, night.duration)
 
 
 def amid_a_day(night, holter):
@@ -125,7 +125,6 @@ def sleep():
             for title, v in measures.items()
         ),
     )
-    print(np.round(shares, 2).tolist(), np.round(kept, 2))
 
 
 if __name__ == "__main__":

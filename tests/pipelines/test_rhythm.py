@@ -14,7 +14,7 @@ def test_it_is_accurate_and_calibrated_on_unseen_people(apnea_ecg):
     by_tenth = rows.groupby(np.floor(10 * rows["score"]))
     gaps = (by_tenth["score"].mean() - by_tenth["label"].mean()).abs()
     assert np.average(gaps, weights=by_tenth.size()) < 0.04
-    assert gaps.max() < 0.13
+    assert gaps.max() < 0.12
 
 
 def test_it_carries_over_to_another_laboratory(apnea_ecg, real_data):
