@@ -1,4 +1,4 @@
-"""The speed table. Run it alone on the machine: ``make bench``, or ``make bench ROWS="beats csv"``."""
+"""The speed table. Run it alone on the machine: ``make bench``, or with ``ROWS="beats csv"``."""
 
 import argparse
 import os
