@@ -61,7 +61,7 @@ def _any_facts(file: str, options: dict[str, Any]) -> dict[str, Any]:
         if not kinds or "--" in str(no_recording):
             raise
     said = [str(warning.message) for warning in caught]
-    empty = {"start_time": None, "seconds": None, "channels": [], "beats": None, "notes": []}
+    empty = dict.fromkeys(["start_time", "seconds", "beats"]) | {"channels": (), "notes": ()}
     return {"file_format": "a scoring", **empty, "events": kinds, "warnings": said}
 
 

@@ -5,40 +5,69 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from skapnea.io._contents import Contents
 from skapnea.io._limits import refusal
 from skapnea.io._options import Options
 from skapnea.io._roles import words
+from skapnea.io.text._clock import note_utc
 from skapnea.io.text._columns import Description
 from skapnea.io.text._decode import opening
+from skapnea.io.text._numbers import parse_number
 from skapnea.io.text._recording import read_text
+from skapnea.io.text._stamps import parse_stamps, stamp_kind
 
-_START = r"(1\d{9}([.,]\d+)?|20\d\d-\d\d-\d\d[ t]\d\d:\d\d:\d\d(\.\d+)?)"
-_HEAD = re.compile(
-    rf'"?{_START}"?(?P<more>[,;\t] ?"?1\d{{9}}.*|[,;\t] ?"?20\d\d-.*)?[\r\n]+'
-    r'"?(?P<fs>1|4|32|64)([.,]0+)?"?([,;\t] ?"?(?P=fs)([.,]0+)?"?)*[\r\n]'
-)
 _SENSORS = {"bvp": "BVP", "eda": "EDA", "temp": "TEMP", "hr": "HR", "acc": "ACC"}
 _BY_RATE = {64: "BVP", 32: "ACC", 4: "EDA or TEMP", 1: "HR"}
+_UNIX = (1e9, 2e9)
+
+
+class _Head(NamedTuple):
+    start: float
+    fs: int
+    columns: int
+    lines: int
+
+
+def _value(cells: list[str]) -> float:
+    """Return the one number or date that fills a row, or else nought."""
+    if len(set(cells)) != 1:
+        return 0.0
+    if stamp_kind(cells[0]) == "datetime":
+        return float(parse_stamps(cells[:1], False)[1, 0])
+    return (parse_number(cells[0]) or (0.0,))[0]
+
+
+def _head(head: bytes) -> _Head | None:
+    lines = enumerate(opening(head).splitlines()[:20], 1)
+    rows = [
+        (number, re.split(r'"?(?:[;\t]|, |,(?="|\d+\.))[ "]*', line.strip('"\t ,;')))
+        for number, line in lines
+        if re.match(r'[ "]*-?\d', line)
+    ]
+    if len(rows) < 3:
+        return None
+    start, fs = _value(rows[0][1]), _value(rows[1][1])
+    if not (_UNIX[0] < start < _UNIX[1] and fs in _BY_RATE):
+        return None
+    return _Head(start, int(fs), len(rows[0][1]), rows[1][0])
 
 
 def is_empatica(path: Path, head: bytes) -> bool:
     """Tell such a file by its first two rows."""
-    return bool(_HEAD.match(opening(head)))
+    return _head(head) is not None
 
 
 def read_empatica(path: Path, options: Options) -> Contents:
     """Read one sensor, which the file's name or else its rate tells."""
     with path.open("rb") as file:
-        head = _HEAD.match(opening(file.read(1000)))
+        head = _head(file.read(4096))
     if head is None:
         raise refusal(path, "it does not start with a time and a rate")
-    fs = int(head["fs"])
     named = (_SENSORS[word] for word in words(path.stem).split() if word in _SENSORS)
-    sensor = next(named, _BY_RATE[fs])
-    names = [f"{sensor} {axis}" for axis in "xyz"] if head["more"] else [sensor]
-    skip = len(head[0].splitlines())
-    contents = read_text(path, options, Description(names, fs, skip))
-    contents.notes.append("Its first two rows give the start, in UTC, and the rate.")
+    sensor = next(named, _BY_RATE[head.fs])
+    names = [f"{sensor} {axis}" for axis in "xyz"] if head.columns > 1 else [sensor]
+    contents = read_text(path, options, Description(names, head.fs, head.lines))
+    note_utc(head.start, contents)
     return contents

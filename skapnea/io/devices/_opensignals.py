@@ -19,7 +19,7 @@ _SENSORS = {"PZT": "RESP", "RIP": "RESP"}
 
 def is_opensignals(path: Path, head: bytes) -> bool:
     """Tell such a file by its first line."""
-    return opening(head).lstrip('"# ').startswith("opensignals text file format")
+    return "opensignals text file format" in opening(head)[:200]
 
 
 def read_opensignals(path: Path, options: Options) -> Contents:

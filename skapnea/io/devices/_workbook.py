@@ -49,8 +49,8 @@ _ADVICE = "save the sheet as CSV"
 
 
 def is_workbook(path: Path, head: bytes) -> bool:
-    """Tell a workbook from other ZIP archives by its name or its first part."""
-    named = path.suffix.lower() in (".xlsx", ".xlsm") or head[30:33] == b"xl/"
+    """Tell a workbook from other ZIP archives by its name or its parts."""
+    named = path.suffix.lower() in (".xlsx", ".xlsm") or b"xl/worksheets/" in head
     return head.startswith(b"PK\x03\x04") and named
 
 
@@ -129,7 +129,7 @@ def _count_tags(path: Path, content: IO[bytes]) -> None:
         data = np.frombuffer(block, np.uint8)
         for index, (tag, limit, what) in enumerate(_TAGS):
             fits = [data[at : len(data) - 4 + at] == byte for at, byte in enumerate(tag)]
-            counts[index] += np.count_nonzero(functools.reduce(np.logical_and, fits))
+            counts[index] += int(np.count_nonzero(functools.reduce(np.logical_and, fits)))
             if counts[index] > limit:
                 raise refusal(path, f"it has over {limit:,} {what}, which is the limit; {_ADVICE}")
 
@@ -200,7 +200,8 @@ def _write_sheets(path: Path, file: IO[bytes], folder: Path) -> list[tuple[int, 
                         if (cells := cells + max(len(row), 8)) > MAX_CELLS:
                             raise refusal(path, f"it has over {MAX_CELLS:,} cells; {_ADVICE}")
                         filled += bool(line)
-                        out.write(line + "\t" * (len(row) - 1 - line.count("\t")) + "\n")
+                        # A tab in every line shows the separator, even if most have one cell.
+                        out.write(line + "\t" * max(len(row) - 1 - line.count("\t"), 1) + "\n")
                 sheets += [(filled, str(sheet.title), written)] if filled else []
     return sheets
 

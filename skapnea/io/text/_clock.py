@@ -35,6 +35,8 @@ _LONGEST_PACKET = 5.0
 _ENOUGH_ROWS = 100_000
 _STARTS_OVER = "The clock starts over."
 _SERIAL_1970 = 25_569
+_UNIX_TIME = "Unix time"
+_NOT_LOCAL = " UTC, which need not be the sleeper's time of day"
 _SPREADSHEET = "a spreadsheet's dates"
 
 
@@ -68,7 +70,7 @@ def calendar_unit(values: FloatArray) -> Unit | None:
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     for size in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX[0] < low * size and high * size < _UNIX[1] and (high - low) * size < 30 * DAY:
-            return Unit(size, "Unix time")
+            return Unit(size, _UNIX_TIME)
     if _POLAR[0] < low and high < _POLAR[1]:
         return Unit(1e-9, "judged by their size")
     if _SERIAL[0] < low < high < _SERIAL[1] and high - low < min(14, len(values) / 1000):
@@ -273,16 +275,23 @@ def note_origin(column: Column, unit: Unit, zero: float, last: float, contents: 
         contents.start_time = moment(zero - _SERIAL_1970 * DAY, dated=True)
     elif column.kind in STAMPS and not is_elapsed(column):
         contents.start = later(datetime.time(), zero)
-        zone = " UTC, which need not be the sleeper's time of day" if column.in_utc else ""
+        zone = _NOT_LOCAL if column.in_utc else ""
         contents.notes.append(f"Time zero is {contents.start:%H:%M:%S}{zone}.")
         # A clock that starts at nought, on no real date, is a stopwatch.
         stopwatch = zero < 365 * DAY and zero % DAY < 60
         if not (column.in_utc or stopwatch or _STARTS_OVER in contents.notes):
             # Across midnight, only the right order of day and month keeps the rows together.
             contents.start_time = moment(zero, column.sure_date or zero // DAY != last // DAY)
+    elif unit.reason == _UNIX_TIME:
+        note_utc(zero, contents)
     elif 1 <= abs(zero) < 1e8:
         contents.origin = zero
         contents.notes.append(f"Time zero is where {column.label!r} reads {zero:,.6g} s.")
+
+
+def note_utc(zero: float, contents: Contents) -> None:
+    """Say which Unix time became time zero."""
+    contents.notes.append(f"Time zero is {moment(zero, dated=True):%Y-%m-%d %H:%M:%S}{_NOT_LOCAL}.")
 
 
 def backwards(line: int, column: Column) -> str:

@@ -28,7 +28,8 @@ def looks_like_waveform(values: FloatArray) -> bool:
     # At a low rate it may fill one sample only, but then it comes again at an even pace.
     tall = np.flatnonzero(np.abs(steps) > 0.4 * np.sqrt(energy[-len(steps) // 200]))
     apart = np.diff(tall)[np.diff(tall) > 12]
-    paced = len(apart) >= 5 and (np.abs(apart / np.median(apart) - 1) < 0.2).mean() > 0.8
+    paced = len(apart) >= 5 and np.ptp(apart) > 1 and np.median(apart) > 30
+    paced = paced and (np.abs(apart / np.median(apart) - 1) < 0.2).mean() > 0.8
     return bool(spiky and (paced or steps[1:] @ steps[:-1] > 0.3 * energy.sum()))
 
 

@@ -43,7 +43,10 @@ def split(line: str, separator: str) -> list[str]:
 def find_separator(path: Path, lines: list[str], decimal: str | None) -> str:
     """Choose the separator from the first lines that are not blank."""
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?[\t;|, ]*', lines[0], re.I):
-        return declared[1]
+        # The line outlives a change of separator, when the file is saved again.
+        if any(declared[1] in line for line in lines[1:]):
+            return declared[1]
+        lines = lines[1:] or lines
     plain = [line for line in lines if not COMMENT.match(line)] or lines
     # Titles and details come first, so the later lines speak for the table.
     late = plain[len(plain) // 3 :]

@@ -186,6 +186,8 @@ def _neighbours(opened: Opened, column: Column, asked: bool) -> list[Column]:
             break
         # A column that is mostly padding carries on the row, whatever it is called.
         values = np.nan_to_num(parse_numbers(cells, other.decimal, "")[0])
+        if values.any() and np.isin(values, (0, 1)).all():
+            break  # Flags for artefacts, not intervals of a second.
         sparse = np.isin(values, _PADDING).mean() > 0.3
         unknown = not (meaning(other.name) or role_of(other.name) or meaning(column.name))
         if not (_stem(other.name) in (_stem(column.name), "") or (sparse and unknown)):

@@ -123,6 +123,13 @@ def test_empaticas_first_rows_are_no_samples(save, name, fs, role):
     np.testing.assert_array_equal(night.signals[role].samples, ECG / 10)
 
 
+def test_empaticas_rows_are_found_below_a_title_and_before_a_separator(save):
+    text = table(f"Night 1\n\n{UNIX},00;\n64,00;", "{:.1f};".format, ECG / 10).replace(".", ",")
+    night = read(save(text, "BVP.csv"))
+    np.testing.assert_array_equal(night.signals["ppg"].samples, ECG / 10)
+    assert "2025-06-14 21:57:07 UTC" in " ".join(night.notes)
+
+
 def test_r_points_are_sorted_and_their_artefacts_left_out(save):
     rows = [f"1,{end * 256:.0f},False,1,{end},2" for end in ENDS]
     rows = [*rows[200:], "1,25,False,0,0.1,2", *rows[:200]]

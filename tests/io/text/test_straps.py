@@ -65,6 +65,7 @@ FORMS = {
         ENDS,
         MS,
     ),
+    "artefact flags": table("", "{} {:d}".format, MS / 1000, (MS % 20 == 0).tolist()),
     "biosppy": table("# Sampling Rate (Hz):= 1000.00\n# Labels:= RRI", "{}.0".format, MS),
     "two whole numbers": table("time_ns,rr_ms", "{:.0f},{}".format, ENDS * 1e9, MS),
 }
