@@ -14,7 +14,14 @@ from sklearn.pipeline import make_union
 
 from benchmarks._tables import table
 from benchmarks.respiration import make, real_nights
-from skapnea import BreathingAmplitude, FeatureStep, RPeakEDR, RRIntervals, UnmeasuredWarning
+from skapnea import (
+    BreathingAmplitude,
+    FeatureStep,
+    HaarEnergyPCA,
+    RPeakEDR,
+    RRIntervals,
+    UnmeasuredWarning,
+)
 from skapnea.datasets import fetch_apnea_ecg, simulate_nights
 from skapnea.evaluation import compare, evaluate
 from skapnea.pipelines._svm import svm_pipeline
@@ -111,6 +118,7 @@ def schatz():
     nearby = changed(paper, features__reference=120.0)
     logarithms = changed(nearby, features__log=True)
     level = changed(logarithms, features__baseline=10.0)
+    taught = make("qi-spread", estimator__entropy=HaarEnergyPCA(n_components=5))
     rows = [
         ("Never apnea", always(0), None),
         ("`schatz-paper`", paper, None),
@@ -133,6 +141,12 @@ def schatz():
         ),
         ("The amplitude must halve too: `schatz-haar`", gated, log),
         ("**Without the network**: that rule alone", changed(gated, threshold=-1e9), gated),
+        ("With labels: each minute's energies into a smoothed logistic model", taught, log),
+        (
+            "**Without the Haar bands**: the same on all the energy under 2.5 Hz",
+            changed(taught, estimator__entropy=HaarEnergyPCA(level=1, n_bands=1)),
+            taught,
+        ),
     ]
     return real_nights(), "night", rows
 
