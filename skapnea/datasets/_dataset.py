@@ -127,7 +127,8 @@ class Dataset:
         minutes = [_minute_labels(r, n, seconds) for r, n in zip(recordings, given, strict=True)]
         notes = [*notes, *_check_fit(recordings, given, seconds)]
         X = Epochs(
-            r._replace(duration=60.0 * len(night))
+            # A copy would hold the beats a second time.
+            r if r.duration == 60 * len(night) else r._replace(duration=60.0 * len(night))
             for r, night in zip(recordings, minutes, strict=True)
         )
         y = np.concatenate(minutes)

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from skapnea.core._errors import MissingChannelError
 from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._files import versions
-from skapnea.core.plumbing._parallel import check_n_jobs, parallel_map
+from skapnea.core.plumbing._parallel import check_n_jobs, parallel_map, shared_cache
 from skapnea.core.plumbing._progress import progress_bar
 from skapnea.datasets import _apnea_ecg
 from skapnea.datasets._dataset import Dataset
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 Model: TypeAlias = BaseEstimator | str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Entrant:
     name: str
     model: BaseEstimator
@@ -130,22 +130,30 @@ def leaderboard(
             outcomes[index][str(name)] = result
 
     places = [(index, entrant) for index in range(len(found)) for entrant in entrants]
-    entries = [(entrant, found[index].plans[entrant.unit]) for index, entrant in places]
-    # Folds are the safer unit, since a crash then costs one entry. But they fill few workers.
-    outer, inner = (n_jobs, 1) if joblib.effective_n_jobs(n_jobs) > n_folds else (1, n_jobs)
-    run = partial(_run, n_jobs=inner, seed=random_state, resume=resume, fresh=fresh)
+    # Whole entries keep workers busier than folds do, but a crash then ends the run and not one
+    # entry. So a user's model goes by folds, unless those are too few for the workers.
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    named = [place for place in places if place[1].recipe and place[1].name != FLOOR]
+    whole = places if n_workers > n_folds else named if len(named) > 2 * n_workers else []
+    by_folds = [place for place in places if place not in whole]
     with (
         room_for(max(len(contest.data.nights) for contest in found), n_jobs),
-        progress_bar("Evaluating", len(entries), progress) as advance,
+        shared_cache(n_jobs),
+        progress_bar("Evaluating", len(places), progress) as advance,
     ):
-        for (index, entrant), outcome in zip(
-            places, parallel_map(run, entries, outer), strict=True
-        ):
-            outcomes[index][entrant.name] = outcome
-            advance(f"{entrant.name}, {found[index].protocol}")
+        for batch, outer, inner in ((whole, n_jobs, 1), (by_folds, 1, n_jobs)):
+            run = partial(_run, n_jobs=inner, seed=random_state, resume=resume, fresh=fresh)
+            entries = [(entrant, found[index].plans[entrant.unit]) for index, entrant in batch]
+            finished = parallel_map(run, entries, outer if batch else 1)
+            for (index, entrant), outcome in zip(batch, finished, strict=True):
+                outcomes[index][entrant.name] = outcome
+                advance(f"{entrant.name}, {found[index].protocol}")
 
     rows, nights = [], Nights()
-    for contest, mine in zip(found, outcomes, strict=True):
+    order = [*map(str, predictions or ()), *(entrant.name for entrant in entrants)]
+    for contest, given in zip(found, outcomes, strict=True):
+        # Ties are ranked in this order, which must not depend on the number of workers.
+        mine = {name: given[name] for name in order if name in given}
         rows += contest_rows(mine, contest.data, contest.protocol)
         for name, outcome in mine.items():
             if isinstance(outcome, Evaluation):

@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import functools
+import os
 from pathlib import Path
 
 import pandas as pd
@@ -159,3 +160,17 @@ def test_files_carry_the_seed_and_keep_names_as_text(cohort, tmp_path):
     assert r"=cmd\textbar{}\textless{}b\textgreater{} &" in source
     assert source.count("%") == source.count(r"\%")
     assert source.isascii()
+
+
+class Crashing(PeopleSpy):
+    def fit(self, X, y):
+        os._exit(1)
+
+
+def test_workers_give_the_same_table_and_a_crash_costs_one_row(cohort):
+    models = {"spy": PeopleSpy(0), **dict.fromkeys("abcde", "hossen-fft")}
+    alone = leaderboard(models, cohort, "official")
+    spread = leaderboard(models | {"crash": Crashing()}, cohort, "official", n_jobs=2)
+    crashed = spread["pipeline"] == "crash"
+    assert spread.loc[crashed, "status"].tolist() == ["failed"]
+    pd.testing.assert_frame_equal(spread[~crashed].reset_index(drop=True), alone)
