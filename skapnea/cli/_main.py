@@ -1,5 +1,7 @@
 """Running a command, and turning what goes wrong into one sentence."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -18,6 +20,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if argv is None:
+        # The process is ours. Imports make many objects and no garbage, and searching them for
+        # cycles, as they come and again at the exit, takes a fifth of a screening.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = parser().parse_args(argv)
     # Imported only now, so that --help does not wait for NumPy.
     command = import_module(f"skapnea.cli._{arguments.command}")
