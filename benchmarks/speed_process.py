@@ -31,7 +31,9 @@ print(time.perf_counter() - start, peak / 1e6 * (1 if sys.platform == "darwin" e
 def process(*arguments, repeats=5, source=CHECKOUT, **environment):
     """Return the shortest wall time of a Python process, and its peak memory in MB."""
     command = [sys.executable, "-c", METER, sys.executable, *map(str, arguments)]
-    settings = {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source)} | environment}
+    # An install has its bytecode.
+    environment |= {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""}
+    settings = {"cwd": source, "env": os.environ | environment}
     runs = [subprocess.check_output(command, **settings) for _ in range(repeats)]
     return min(tuple(map(float, run.split())) for run in runs)
 

@@ -95,7 +95,7 @@ def test_the_key_covers_the_libraries_and_every_package_that_computes(monkeypatc
     files, digest = _digest._installation()
     folders = {part for path in files for part in path.parts}
     assert folders >= {"dsp", "io", "detectors", "simulator", "pipelines", "search", "scipy"}
-    monkeypatch.setattr(_digest.metadata, "version", lambda name: "0")
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "0")
     assert _digest._installation.__wrapped__()[1] != digest
 
 

@@ -9,7 +9,7 @@ import sys
 import time
 import types
 from collections.abc import Mapping
-from importlib import metadata, util
+from importlib import util
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +94,8 @@ def _installation() -> tuple[list[Path], str]:
     for module, distribution in _LIBRARIES.items():
         if (spec := util.find_spec(module)) and spec.origin:
             files.append(Path(spec.origin))
+            from importlib import metadata  # Slow to import, and seldom needed.
+
             parts.append(combine(module, metadata.version(distribution)))
     return files, combine(__version__, *sys.version_info[:2], *parts)
 

@@ -5,7 +5,6 @@ import math
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +38,8 @@ def write_text(target: PathLike, text: str) -> None:
 
 def versions() -> dict[str, str]:
     """Return the versions of the packages that a score depends on."""
+    from importlib.metadata import version  # Slow to import, and `screen` seldom needs it.
+
     return {"skapnea": __version__, **{name: version(name) for name in _LIBRARIES}}
 
 
