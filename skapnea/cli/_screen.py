@@ -14,7 +14,7 @@ from skapnea.core.plumbing._files import dumps, write_text
 from skapnea.core.plumbing._text import DISCLAIMER, csv_text
 from skapnea.screening._batch import Job, Outcome, Writer, check_outputs, output_paths, run_job
 from skapnea.screening._export import FORMAT, encoder_for, verdict_columns
-from skapnea.screening._result import Screening, ahi_text
+from skapnea.screening._result import Screening, ahi_text, share_text
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -109,7 +109,7 @@ def _cells(file: str, outcome: Outcome) -> list[str]:
         result._range_text(),
         ahi_text(result.ahi),
         result.severity,
-        f"{result.scored_fraction:.0%}",
+        share_text(result.scored_fraction),
         ", ".join(result.channels),
         str(len(result.warnings) or ""),
     ]

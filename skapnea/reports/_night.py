@@ -20,7 +20,7 @@ from skapnea.detectors._sensors import BREATHING
 from skapnea.dsp.breathing._band import LONGEST_EVENT
 from skapnea.plotting._close_up import close_up_channels, plot_close_up
 from skapnea.plotting._night import plot_night
-from skapnea.screening._result import Screening, ahi_text
+from skapnea.screening._result import Screening, ahi_text, share_text
 
 _WIDTH_INCHES = 9.5
 _N_CLOSE_UPS = 3
@@ -57,7 +57,7 @@ def write_report(result: Screening, recording: Recording, path: PathLike) -> Non
     check_report_path(str(path))
     loader = jinja2.PackageLoader(__package__, ".")
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    pages.filters.update(ahi=ahi_text, severity=severity, measured=_measured)
+    pages.filters.update(ahi=ahi_text, share=share_text, severity=severity, measured=_measured)
     timeline = Figure(figsize=(_WIDTH_INCHES, 5.4), layout="constrained")
     plot_night(result, ax=timeline.add_subplot())
     limits = [*SEVERITY_FROM.values(), _SCALE_TO]

@@ -10,7 +10,7 @@ from skapnea.core._recording import BEATS, Recording, format_duration
 from skapnea.detectors._night import Night, score_night
 from skapnea.detectors._sensors import BREATHING, HEART, heart_sources, trust_in
 from skapnea.screening._shipped import ShippedFusion, ShippedOximetry, ShippedRhythm
-from skapnea.screening._wording import why_unusable
+from skapnea.screening._wording import no_result
 
 # The roles that each method can read.
 METHODS = {
@@ -60,10 +60,8 @@ def apply_methods(recording: Recording, method: str | None, model: Any) -> list[
     usable = [result for result in tried if result.minutes >= enough]
     if not usable:
         read = wanted if model is None else tried[0].night.roles
-        causes = [why_unusable(recording, role) for role in recording._contents() if role in read]
         raise UnusableRecordingError(
-            f"{recording.name}: no usable signal, so no result ({'; '.join(causes)}); check for a "
-            "flat or noisy sensor, and that the channel and the sampling rate are the right ones."
+            no_result(recording, [role for role in recording._contents() if role in read])
         )
     if model is not None:
         return usable

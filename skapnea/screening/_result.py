@@ -257,7 +257,7 @@ class Screening:
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         calls = self.calls[self._in_bed()]
-        scored = int((calls != "unscored").sum())
+        scored, share = int((calls != "unscored").sum()), share_text(self.scored_fraction)
         oxygen = [
             text.format(value)
             for text, value in (
@@ -271,12 +271,12 @@ class Screening:
             ("index", f"estimated AHI {ahi_text(self.ahi)} an hour, {self.severity}"),
             ("method", f"{self.method}; from {', '.join(self.channels)}"),
             ("night", self._span_text()),
-            ("scored", f"{scored} of {len(calls)} minutes, {self.scored_fraction:.0%} of the time"),
+            ("scored", f"{scored} of {len(calls)} minutes, {share} of the time"),
             ("found", f"apnea in {(calls == 'apnea').sum()} min; events: {len(self.events)}"),
             *[("oxygen", "; ".join(oxygen))] * bool(oxygen),
             *(
-                ("also", f"{o.method}: {ahi_text(o.ahi)} an hour, {o.scored_fraction:.0%} scored")
-                for o in self.others
+                ("also", f"{method}: {ahi_text(ahi)} an hour, {share_text(fraction)} scored")
+                for method, ahi, fraction in self.others
             ),
             *(("read", note) for note in self.notes),
             *(("WARNING", warning) for warning in self.warnings),
@@ -309,3 +309,8 @@ def ahi_text(ahi: float) -> str:
     """Write an index to one decimal, never rounding it up into the next severity."""
     rounded = round(ahi, 1)
     return f"{rounded if severity(rounded) == severity(ahi) else rounded - 0.1:.1f}"
+
+
+def share_text(fraction: float) -> str:
+    """Write a share in whole percent, rounded down so that 100% means all."""
+    return f"{math.floor(100 * fraction + 1e-6)}%"

@@ -28,6 +28,7 @@ OWN_MODEL = (
 )
 PULSES = "The model learned from ECG beats; its accuracy on pulses from PPG is not measured."
 ONLY_OXYGEN = "Oxygen saturation alone misses events that cause no fall in it."
+_TOO_COARSE = "too coarse to show an event"
 # These only decide when to warn, and are set by judgement. Bursts of artefact pass for up to 13
 # minutes of fibrillation in a night of Apnea-ECG.
 _SHORT_BELOW_MINUTES, _PATCHY_BELOW, _GAPPY_BELOW, _FIBRILLATION_FROM = 240, 0.8, 0.9, 15
@@ -40,7 +41,22 @@ def model_title(model: Any) -> str:
     return f"your model ({type(model).__name__}{' of ' * bool(steps)}{', '.join(steps)})"
 
 
-def why_unusable(recording: Recording, role: str) -> str:
+def no_result(recording: Recording, roles: list[str]) -> str:
+    """Say why none of these channels gave a result, and what to do."""
+    causes = "; ".join(_why_unusable(recording, role) for role in roles)
+    if any(_abnormal(recording, role) for role in heart_sources(recording) if role in roles):
+        advice = "if these are true beats, this heart cannot show apnea, so record SpO2 or airflow"
+    elif _TOO_COARSE in causes:
+        advice = "export the oximeter's own readings, not a summary of them"
+    else:
+        advice = (
+            "check for a flat or noisy sensor, and that the channel and the sampling rate are the "
+            "right ones"
+        )
+    return f"{recording.name}: no usable signal, so no result ({causes}); {advice}."
+
+
+def _why_unusable(recording: Recording, role: str) -> str:
     """Say how little of a channel can be scored, with the cause where it is known."""
     fs = recording.signals[role].fs if role in recording.signals else np.inf
     if (role in HEART and role not in heart_sources(recording)) or (
@@ -52,7 +68,7 @@ def why_unusable(recording: Recording, role: str) -> str:
 
         if (period := reading_period(recording.signals[role].samples, fs)) > COARSEST_PERIOD:
             return (
-                f"spo2 has a new reading only every {period:.0f} s, too coarse to show an event, "
+                f"spo2 has a new reading only every {period:.0f} s, {_TOO_COARSE}, "
                 "which takes one every 12 s and better every 4 s"
             )
     scorable = trust_in(recording, role).scorable
@@ -98,7 +114,7 @@ def about_channels(recording: Recording, tried: list[str], used: set[str]) -> li
     warnings = []
     for role in tried:
         if role not in used:
-            warnings.append(f"The {role} channel was left out: {why_unusable(recording, role)}.")
+            warnings.append(f"The {role} channel was left out: {_why_unusable(recording, role)}.")
         elif role in HEART and (causes := _abnormal(recording, role)):
             warnings.append(f"The heart rhythm is partly unscored: {' and '.join(causes)}.")
     return warnings

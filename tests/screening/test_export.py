@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from skapnea import Recording, Screening, screen
-from skapnea.screening._result import ahi_text
+from skapnea.screening._result import ahi_text, share_text
 
 
 @pytest.fixture(scope="module")
@@ -66,3 +66,7 @@ def test_an_export_replaces_an_export_but_nobodys_data(result, tmp_path, ending)
 
 def test_a_printed_index_agrees_with_its_severity():
     assert [ahi_text(ahi) for ahi in (4.96, 5.0, 14.99, 7.26)] == ["4.9", "5.0", "14.9", "7.3"]
+
+
+def test_a_printed_share_is_whole_only_if_all_was_scored():
+    assert [share_text(share) for share in (252 / 253, 1.0, 0.29)] == ["99%", "100%", "29%"]

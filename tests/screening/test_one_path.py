@@ -63,7 +63,9 @@ def test_so_it_does_for_a_day_long_night_with_unlabelled_minutes(cohort):
     night = Recording("day", beats=day.X.recordings[0].beats, duration=13 * 3600)
     labels = [*cohort.y.reshape(16, -1)[:6], np.where(np.arange(780) % 7, day.y, np.nan)]
     data = Dataset.from_labels("mixed", [*cohort.X.recordings[:6], night], labels)
-    own = make_pipeline(RRIntervals(), HRVBandRatio(log=True), SimpleImputer(), LogisticRegression())
+    own = make_pipeline(
+        RRIntervals(), HRVBandRatio(log=True), SimpleImputer(), LogisticRegression()
+    )
     records, model = evaluated_and_fitted(own, data, 1)
     assert screen(night, model=model).ahi == pytest.approx(records.loc["day", "predicted_ahi"])
 
