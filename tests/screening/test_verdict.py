@@ -1,0 +1,118 @@
+"""The range and the finding."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skapnea import Recording, Signal, UnusableRecordingError, read, screen
+from skapnea.datasets import load_hugcdn, simulate_nights
+from skapnea.screening._choice import METHODS
+from skapnea.screening._interval import index_interval
+
+
+@pytest.fixture(scope="module")
+def night():
+    made = simulate_nights(1, channels="spo2", ahi=35, dropouts_per_hour=0)
+    return made.X.recordings[0]
+
+
+@pytest.fixture(scope="module")
+def hugcdn(real_data):
+    return {night.name: night for night in load_hugcdn(real_data("hugcdn-oxi")).X.recordings}
+
+
+def margin(result):
+    """The width of the range, on the scale on which it does not depend on the estimate."""
+    return np.diff(np.sqrt(result.ahi_interval))[0]
+
+
+def every(seconds, night, held=False):
+    spo2 = night.signals["spo2"]
+    kept = spo2.samples[:: round(seconds * spo2.fs)].round()
+    signal = Signal(kept.repeat(seconds), 1) if held else Signal(kept, 1 / seconds)
+    return Recording("n", {"spo2": signal})
+
+
+@pytest.mark.parametrize(
+    ("interval", "finding", "text"),
+    [
+        ((5.0, 14.0), "likely", "5 to 14"),
+        ((4.99, 14.99), "unlikely", "4 to 14"),
+        ((4.99, 15.0), "inconclusive", "4 to 15"),
+        ((7.5, math.inf), "likely", "7 or more"),
+        ((0.0, math.inf), "inconclusive", "not measured"),
+    ],
+)
+def test_the_finding_and_the_printed_range_agree(night, interval, finding, text):
+    result = dataclasses.replace(screen(night, end=600), ahi_interval=interval)
+    assert result.finding == finding
+    assert repr(result).splitlines()[0].endswith(f"{finding}; AHI range {text}")
+
+
+@given(st.floats(0, 120), st.sampled_from(list(METHODS)), st.floats(0.1, 8), st.floats(0.1, 1))
+def test_the_range_holds_the_estimate_and_never_narrows_with_less_data(ahi, method, hours, share):
+    low, high = index_interval(ahi, {method: 1.0}, hours, hours)
+    assert 0 <= low <= ahi < high
+    for less in (
+        index_interval(ahi, {method: 1.0}, share * hours, hours),
+        index_interval(ahi, {method: 1.0}, share * hours, share * hours),
+        index_interval(ahi, {method: 1.0}, hours, hours, coarse=True),
+    ):
+        assert less[0] <= low
+        assert less[1] >= high
+
+
+def test_short_gappy_and_coarse_nights_get_a_wider_range(night):
+    whole = Recording("n", beats=night.beats)
+    gappy = screen(Recording("n", beats=night.beats[night.beats % 33 > 6]))
+    assert margin(screen(whole, end=7200)) > margin(screen(whole))
+    assert margin(gappy) > margin(screen(whole))
+    assert gappy.scored_fraction == pytest.approx(27 / 33, abs=0.04)
+    assert any("Gaps take up" in warning for warning in gappy.warnings)
+    assert margin(screen(every(10, night))) > margin(screen(every(1, night)))
+
+
+def test_a_few_calm_minutes_rule_nothing_out():
+    calm = simulate_nights(1, channels="spo2", ahi=0, dropouts_per_hour=0).X.recordings[0]
+    assert screen(calm).finding == "unlikely"
+    assert screen(calm, end=900).finding == "inconclusive"
+
+
+@pytest.mark.parametrize("held", [False, True])
+@pytest.mark.parametrize("seconds", [20, 60])
+def test_a_watchs_sparse_spo2_gives_no_verdict(hugcdn, seconds, held):
+    sparse = every(seconds, hugcdn["D4"], held)
+    with pytest.raises(UnusableRecordingError, match="too coarse to show an event"):
+        screen(sparse)
+    result = screen(Recording("n", sparse.signals, hugcdn["D4"].beats))
+    assert result.channels == ("beats",)
+    assert math.isnan(result.desaturation_index)
+    assert any("too coarse" in warning for warning in result.warnings)
+
+
+def test_whole_percent_every_four_seconds_keeps_the_calls(hugcdn):
+    for name in ("C3", "D2", "D4"):
+        fine, sparse = screen(every(1, hugcdn[name])), screen(every(4, hugcdn[name]))
+        n = min(len(fine.calls), len(sparse.calls))
+        assert np.mean(fine.calls[:n] == sparse.calls[:n]) > 0.96
+        assert sparse.finding == fine.finding
+
+
+def test_a_laboratorys_controls_and_patients_are_told_apart(hugcdn):
+    # The shipped models learned from these nights; the manual has the figures from folds.
+    findings = {name: screen(night).finding for name, night in hugcdn.items()}
+    controls, patients = ([f for n, f in findings.items() if n[0] == group] for group in "CD")
+    assert controls.count("likely") <= 0.1 * len(controls)
+    assert controls.count("unlikely") >= 0.5 * len(controls)
+    assert patients.count("likely") >= 0.9 * len(patients)
+
+
+def test_healthy_men_with_a_lossy_strap_are_not_alarmed(real_data):
+    findings = [screen(read(path)).finding for path in real_data("mmash").glob("*/RR.csv")]
+    assert len(findings) >= 10
+    assert findings.count("likely") <= 0.1 * len(findings)
+    assert findings.count("unlikely") >= 0.5 * len(findings)
