@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from zipfile import is_zipfile
 
 from sklearn.base import BaseEstimator, clone
 
@@ -132,9 +131,18 @@ def _check_saving(model: BaseEstimator, arguments: argparse.Namespace) -> None:
     if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise ValueError(f"Cannot write {arguments.save}; give a file such as model.skops.")
     is_storage = arguments.storage and path == Path(arguments.storage).absolute()
-    if is_storage or (path.exists() and path.stat().st_size and not is_zipfile(path)):
+    if is_storage or not _may_replace(path):
         raise ValueError(f"{arguments.save} is another kind of file; save to a new name.")
     savable(model)
+
+
+def _may_replace(path: Path) -> bool:
+    if path.suffix != ".skops" and path.exists() and path.stat().st_size:
+        try:
+            foreign_names(path)
+        except ValueError:
+            return False
+    return True
 
 
 def _outcome(fitted: BaseEstimator) -> dict[str, Any]:

@@ -28,11 +28,14 @@ def fit_with_people(
     groups gets the people. One that ignores groups was the user's choice, and stays.
     """
     model = clone(model)
-    for path, cv in model.get_params(deep=True).items():
-        if path.rpartition("__")[2] == "cv" and _can_use_groups(cv):
+    parts = model.get_params(deep=True)
+    for path, cv in parts.items():
+        owner, _, name = path.rpartition("__")
+        if name == "cv" and _can_use_groups(cv):
             # An outer fit, such as that of a nested search, has bound it to other rows.
             unbound = cv.cv if isinstance(cv, PeopleBound) else cv
-            model.set_params(**{path: PeopleBound(unbound, X.subjects)})
+            is_stack = hasattr(parts.get(owner, model), "final_estimator")
+            model.set_params(**{path: PeopleBound(unbound, X.subjects, is_stack)})
     if not has_fit_parameter(model, "groups"):
         return fit_weighted(model, X, y, weights)
     model.fit(X, y, groups=X.subjects, **({} if weights is None else {"sample_weight": weights}))
@@ -50,9 +53,10 @@ def _can_use_groups(cv: object) -> bool:
 class PeopleBound(BaseCrossValidator):
     """A splitter that knows the people already, so nothing has to route them to it."""
 
-    def __init__(self, cv: Any, people: StrArray) -> None:
+    def __init__(self, cv: Any, people: StrArray, tests_all: bool = False) -> None:
         self.cv = cv
         self.people = people
+        self.tests_all = tests_all
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
         people = X.subjects if isinstance(X, Epochs) else self.people
@@ -62,7 +66,13 @@ class PeopleBound(BaseCrossValidator):
             n_folds = self.cv or _DEFAULT_FOLDS
             if y is None:
                 return iter(group_folds(people, n_folds))
-            return iter(learnable_folds(people, np.asarray(y, dtype=np.float64), n_folds))
+            folds = learnable_folds(people, np.asarray(y, dtype=np.float64), n_folds)
+            if self.tests_all and sum(len(test) for _, test in folds) < n_rows:
+                raise ValueError(
+                    "A stack predicts each training person from the others, so it needs two with "
+                    "apnea and two with time free of it; add nights, or use more folds."
+                )
+            return iter(folds)
         if len(people) == n_rows:
             return (fold for fold in self.cv.split(X, y, people))
         problem = (

@@ -184,7 +184,8 @@ class OptunaSearch(BestOfSearch):
     def _drop_private_details(self) -> None:
         """Forget the password, and the names of machines and nights; `save_model` calls this."""
         self.storage = without_secrets(self.storage)
-        vars(self).pop("study_", None)
+        if hasattr(self, "study_"):
+            del self.study_
         if hasattr(self, "trials_"):
             named = ["user_attrs_owner", "user_attrs_error"]
             self.trials_ = self.trials_.drop(columns=named, errors="ignore")

@@ -198,3 +198,7 @@ def test_a_stack_of_named_pipelines_is_evaluated_with_people_apart(cohort):
     result = evaluate(stack, cohort, "official")
     assert len(result.predictions) == len(cohort.subset("test").y)
     assert sum(len(fitted) < 4 and not fitted & asked for _, fitted, asked in LOG) == 2
+    with pytest.raises(ValueError, match="needs two with apnea"):
+        fit_with_people(
+            stack, cohort.X, cohort.y * (cohort.subjects == cohort.subjects[cohort.y == 1][0])
+        )
