@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import butter, sosfiltfilt
 from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
 
@@ -45,6 +46,16 @@ def ridge_rates(X: Epochs, channel: str, measure: str = "auto") -> FloatArray:
             zip(model[-1].get_feature_names_out(), model.fit_transform(X).T, strict=True)
         )
     return np.array([60 * columns["rate_hz"], columns["reliability"]])
+
+
+def without_baseline(X: Epochs) -> Epochs:
+    """High-pass each PPG at 0.5 Hz, as some devices do."""
+    nights = []
+    for recording in X.recordings:
+        ppg = recording.signals["ppg"]
+        samples = sosfiltfilt(butter(2, 0.5, "highpass", fs=ppg.fs, output="sos"), ppg.samples)
+        nights.append(Recording(recording.name, {"ppg": Signal(samples, ppg.fs)}))
+    return Epochs(nights)
 
 
 def chosen_in_folds(X: Epochs, true: FloatArray) -> tuple[FloatArray, list[tuple[float, float]]]:
@@ -91,6 +102,7 @@ def main() -> None:
         "ECG, QRS areas": ridge_rates(X, "ecg", "area")[0],
         "PPG, baseline, height and rate": pulses,
         "The same, with its constants chosen in folds": held_out,
+        "The same, after a high-pass at 0.5 Hz": ridge_rates(without_baseline(X), "ppg")[0],
         "PPG, pulse heights alone": ridge_rates(X, "ppg", "height")[0],
         "Impedance breathing, which the annotators marked": ridge_rates(X, "chest")[0],
         "NeuroKit2, ECG": neurokit_rates(X),

@@ -40,7 +40,7 @@ def _largest(values: FloatArray | Singles) -> float:
 def correlate(samples: Singles, taps: Singles, out: Singles | None = None) -> Singles:
     """Slide an odd number of centred taps along a series, with zeros beyond its ends.
 
-    It is measured over ten times faster than SciPy's `correlate1d`.
+    SciPy's `correlate1d`, on which its Gaussian filter runs, is measured 6 to 9 times slower.
     """
     out = np.empty(len(samples), np.float32) if out is None else out
     half, weights = len(taps) // 2, np.zeros(-(-len(taps) // 6) * 6, np.float32)
@@ -108,7 +108,7 @@ def band_taps(centre: float, cycles: float, fs: float) -> Singles:
 def local_maxima(values: Singles, least: float) -> IntArray:
     """Return the indices of the peaks above `least`.
 
-    SciPy's `find_peaks` would add 0.6 s of imports to `screen`.
+    SciPy's `find_peaks` would add the slow import of `scipy.signal` to `screen`.
     """
     inner = values[1:-1]
     return np.flatnonzero((inner > values[:-2]) & (inner >= values[2:]) & (inner > least)) + 1

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import Events
 from skapnea.core._signal import check_positive
+from skapnea.core._typing import BoolArray
 from skapnea.io._contents import counted
 from skapnea.io._limits import option, refusal
 from skapnea.io._options import Options
@@ -88,7 +88,7 @@ def breathing_events(path: Path, events: Events, night: Night) -> Events:
     return Events(found.onset, found.duration, [str(kinds[name]) for name in found.kind.tolist()])
 
 
-def _listed_once(found: Events, kinds: dict[str, str | None], night: Night) -> NDArray[np.bool_]:
+def _listed_once(found: Events, kinds: dict[str, str | None], night: Night) -> BoolArray:
     """Count an event once that is listed for each of its channels."""
     rows = zip(found.onset.tolist(), found.duration.tolist(), found.kind.tolist(), strict=True)
     places = {(onset, length, kinds[name]): i for i, (onset, length, name) in enumerate(rows)}
@@ -97,7 +97,7 @@ def _listed_once(found: Events, kinds: dict[str, str | None], night: Night) -> N
     return np.isin(np.arange(len(found)), list(places.values()))
 
 
-def _lasting(path: Path, found: Events, night: Night) -> NDArray[np.bool_]:
+def _lasting(path: Path, found: Events, night: Night) -> BoolArray:
     lasts = found.duration > 0
     if not lasts.all():
         if 1 - lasts.mean() > _MOST_REMARKS:
@@ -113,7 +113,7 @@ def _lasting(path: Path, found: Events, night: Night) -> NDArray[np.bool_]:
     return lasts
 
 
-def _inside(path: Path, found: Events, night: Night) -> NDArray[np.bool_]:
+def _inside(path: Path, found: Events, night: Night) -> BoolArray:
     inside = (found.end > 0) & (found.onset < night.duration)
     if not inside.all():
         said = f"{(~inside).sum()} of its {counted(len(found), 'event')} lie outside the recording"
