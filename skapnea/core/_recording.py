@@ -3,7 +3,7 @@
 import copy
 import datetime
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -26,6 +26,24 @@ _MADE_BY = {
     "edr": "RPeakEDR()",
     "breathing": "BreathingFilter()",
 }
+
+
+def role_of(name: str, present: Container[str] = ()) -> str:
+    """Spell a role in lower case, unless a channel is `present` under this very name."""
+    return str(name).lower() if name not in present and str(name).lower() in ROLES else name
+
+
+class _ByRole(dict[str, Signal]):
+    """Channels that answer to their roles in any letter case."""
+
+    def __getitem__(self, name: str) -> Signal:
+        return super().__getitem__(role_of(name, self.keys()))
+
+    def __contains__(self, name: Any) -> bool:
+        return super().__contains__(role_of(name, self.keys()))
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(role_of(name, self.keys()), default)
 
 
 class Recording:
@@ -113,8 +131,8 @@ class Recording:
 
     @property
     def signals(self) -> Mapping[str, Signal]:
-        """The channels by role, read-only."""
-        return MappingProxyType(self._signals)
+        """The channels by role, in any letter case; read-only."""
+        return MappingProxyType(_ByRole(self._signals))
 
     @property
     def beats(self) -> FloatArray | None:
@@ -168,7 +186,7 @@ class Recording:
 
     def _only(self, inputs: Iterable[str]) -> "Recording":
         """Return a copy with just these channels, and the beats if `BEATS` is among them."""
-        inputs = list(inputs)
+        inputs = [role_of(name, self._signals) for name in inputs]
         for role in inputs:
             if role not in self._contents():
                 raise self._missing(role)

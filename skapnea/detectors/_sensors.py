@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skapnea.core._recording import BEATS, Recording
+from skapnea.core._recording import BEATS, Recording, role_of
 from skapnea.core._signal import Signal
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core.plumbing._cache import cached
@@ -117,7 +117,7 @@ def roles_read(model: Any, recording: Recording) -> list[str]:
     or else its first channel.
     """
     present = recording._contents()
-    roles = {role for part in _parts(model, recording) for role in part._inputs(recording)}
+    roles = {role_of(r, present) for p in _parts(model, recording) for r in p._inputs(recording)}
     # Beats that come with an ECG are a better witness of the heart than that ECG.
     roles -= {"ecg"} if BEATS in roles else set()
     if read := [role for role in present if role in roles]:
@@ -129,7 +129,8 @@ def missing_input(model: Any, recording: Recording) -> str | None:
     """Name a channel that the model's steps read, that none of them makes and the night lacks."""
     parts = list(_parts(model, recording))
     there = {*recording._contents(), *(getattr(part, "_output", None) for part in parts)}
-    return next((r for part in parts for r in part._inputs(recording) if r not in there), None)
+    read = (role_of(name, recording._contents()) for p in parts for name in p._inputs(recording))
+    return next((role for role in read if role not in there), None)
 
 
 def _parts(value: Any, recording: Recording) -> Iterator[Any]:

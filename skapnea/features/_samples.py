@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.utils import Tags
 
 from skapnea.core._epochs import Epochs
-from skapnea.core._recording import BEATS, Recording
+from skapnea.core._recording import BEATS, Recording, role_of
 from skapnea.core._series import pieces
 from skapnea.core._steps import FeatureStep, NoTableMixin, night_key
 from skapnea.core._typing import BoolArray, FloatArray
@@ -117,7 +117,7 @@ class WindowSamples(NoTableMixin, FeatureStep):
         length = count_samples(recording.duration, self.rate)
         night = np.full((len(self._channels()), length), np.nan)
         for series, channel in zip(night, self._channels(), strict=True):
-            if (source := _source(recording, channel)) != channel:
+            if (source := _source(recording, channel)) not in (channel, "rr"):
                 step = RRIntervals(
                     source, rate=self.rate, tolerance=_RR_TOLERANCE, max_gap=_RR_MAX_GAP
                 )
@@ -125,7 +125,7 @@ class WindowSamples(NoTableMixin, FeatureStep):
             else:
                 signal = recording.signals[channel]
                 samples = signal.samples
-                if channel == "spo2":
+                if channel.lower() == "spo2":
                     samples = np.where(samples > 0, samples, np.nan)
                 samples = resample(samples, signal.fs, self.rate)[: len(series)]
                 series[: len(samples)] = samples
@@ -176,6 +176,6 @@ class WindowSamples(NoTableMixin, FeatureStep):
 
 def _source(recording: Recording, channel: str) -> str:
     """Name what the recording gives this channel from."""
-    if channel != "rr":
+    if role_of(channel, recording._contents()) != "rr":
         return channel
     return next((s for s in ("rr", BEATS, "ecg", "ppg") if s in recording._contents()), "ecg")

@@ -43,7 +43,7 @@ def beats_of(recording: Recording, channel: str = "ecg") -> FloatArray:
     if recording.beats is not None:
         return recording.beats
     signal = recording._only([channel]).signals[channel]
-    detector = "detect_pulses" if channel == "ppg" else "detect_beats"
+    detector = "detect_pulses" if channel.lower() == "ppg" else "detect_beats"
     key = combine(detector, signal._digest())
     return cached(key, lambda: getattr(dsp, detector)(signal.samples, signal.fs))
 
@@ -85,7 +85,7 @@ def _judged(recording: Recording, channel: str) -> FloatArray:
 
             signal = recording.signals[channel]
             rated = signal_quality(
-                signal.samples, signal.fs, beats, "ppg" if channel == "ppg" else "ecg"
+                signal.samples, signal.fs, beats, "ppg" if channel.lower() == "ppg" else "ecg"
             )
             rating = np.append(rated, np.zeros(n_minutes))[:n_minutes]
             usable = rating >= USABLE_QUALITY

@@ -92,13 +92,13 @@ class RPeakEDR(SignalStep):
         self.fs = fs
 
     def _inputs(self, recording: Recording) -> Sequence[str]:
-        given = recording.beats is not None and self.channel != "ppg"
+        given = recording.beats is not None and self.channel.lower() != "ppg"
         return (self.channel, BEATS) if given else (self.channel,)
 
     def _derive(self, recording: Recording, times: FloatArray) -> FloatArray:
         signal = recording.signals[self.channel]
         beats = beats_of(recording, self.channel)
-        kind = "ppg" if self.channel == "ppg" else "ecg"
+        kind = "ppg" if self.channel.lower() == "ppg" else "ecg"
         if kind == "ppg" and self.measure == "auto":
             return pulse_breathing(signal.samples, signal.fs, beats, times, self.max_gap)
         measure = "area" if self.measure == "area" else "height"

@@ -9,17 +9,23 @@ from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline, make_union
 
 from skapnea import (
+    BreathingAmplitude,
     Epochs,
     HRVBandRatio,
     Recording,
     RhythmFeatures,
+    RPeakEDR,
     RRIntervals,
+    Signal,
     SignalStep,
     UnmeasuredWarning,
     Windows,
+    WindowSamples,
     pipelines,
 )
 from skapnea.core._epochs import one_summary, without_gaps_of
+from skapnea.datasets import simulate_nights
+from skapnea.detectors._sensors import missing_input, roles_read
 
 
 @pytest.fixture(scope="module")
@@ -112,3 +118,25 @@ def test_steps_and_windows_take_pandas_samples():
     series = pd.Series([1, 3, None, 7], index=[9, 8, 7, 6], dtype="Float64")
     means = Windows(pd.Series([0, 2], index=[5, 4]), 2.0).summarise(series, 1.0, ["mean"])
     assert means.ravel().tolist() == [2, 7]
+
+
+@pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda spell: BreathingAmplitude(spell("Airflow")),
+        lambda spell: make_pipeline(RPeakEDR(spell("PPG")), HRVBandRatio(spell("EDR"))),
+        lambda spell: make_pipeline(RRIntervals(spell("PPG")), WindowSamples(spell("RR"))),
+        lambda spell: WindowSamples([spell("RR"), spell("SpO2")]),
+    ],
+)
+def test_a_step_takes_a_role_in_any_letter_case(build):
+    signals = simulate_nights(1, 600, ahi=40).X.recordings[0].signals
+    dropout = np.where(abs(signals["spo2"].times - 90) < 9, 0, signals["spo2"].samples)
+    named = {"Airflow": signals["airflow"], "PPG": signals["ppg"], "SpO2": Signal(dropout, 1)}
+    night = Recording("n", named)
+    assert night.signals["PPG"] is night.signals.get("PPG") is night.signals["ppg"]
+    given, lower = build(str), build(str.lower)
+    np.testing.assert_array_equal(*(step.fit_transform(Epochs(night)) for step in (given, lower)))
+    assert roles_read(given, night) == roles_read(lower, night)
+    assert missing_input(given, night) is None
