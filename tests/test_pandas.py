@@ -71,6 +71,7 @@ USES = {
     "Events[mask]": lambda a, _: Events([1, 5, 9], 2)[a([True, True, False])].onset,
     "Events[positions]": lambda a, _: Events([1, 5, 9], 2)[a([2, 0])].onset,
     "from_mask": lambda a, _: Events.from_mask(a([True, False, True, True]), 1).duration,
+    "from_mask with gaps": lambda a, _: Events.from_mask(a([True, None, True]), 1).onset,
     "from_minutes": lambda a, _: Events.from_minutes(a(GAPPY)).onset,
     "overlap": lambda a, _: Events([1], 9).overlap(a([0, 7]), a([2, 5])),
     "from_labels": lambda a, _: labelled(

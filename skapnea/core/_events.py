@@ -97,7 +97,7 @@ class Events:
             The kind of every event.
         """
         fs = check_positive("The sampling rate fs", fs, "hertz")
-        starts, stops = runs(np.asarray(mask) > 0)
+        starts, stops = runs(np.asarray(mask, dtype=np.float64) > 0)
         onset, duration = starts / fs, (stops - starts) / fs
         kept = duration >= min_duration - 1e-9
         return cls(onset[kept], duration[kept], kind)
