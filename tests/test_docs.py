@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -26,8 +27,10 @@ def blocks(page, language):
 
 @pytest.mark.filterwarnings("ignore::skapnea.UnmeasuredWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_examples_run(page, tmp_path, monkeypatch, real_data):
+def test_examples_run(page, tmp_path, monkeypatch, real_data, unavailable):
     code = "\n".join(blocks(page, "python"))
+    if "import torch" in code and not find_spec("torch"):
+        unavailable("needs PyTorch")
     for loader, database in (("fetch_apnea_ecg(", "apnea-ecg"), ("load_slpdb(", "slpdb")):
         if loader in code:
             monkeypatch.setenv("SKAPNEA_DATA", str(real_data(database).parent))
