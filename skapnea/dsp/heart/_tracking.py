@@ -131,7 +131,7 @@ def is_heartbeat(times: FloatArray, sizes: FloatArray, distinctness: FloatArray)
     kept = plausible & convincing[stretch]
     # Medians blur the border with noise by a few beats, so there each beat speaks for itself.
     counted = np.cumsum(kept.take(np.arange(-9, len(kept) + 8), mode="clip"))
-    nearby = counted[17:] - counted[:-17]
+    nearby: IntArray = counted[17:] - counted[:-17]
     clear = np.maximum(distinctness, np.append(distinctness[1:], -1)) > _CLEAR_BEAT
     return np.asarray((nearby == 17) | ((nearby > 0) & clear))
 

@@ -176,5 +176,6 @@ def _breathing_in(
     result = np.empty((2, len(mode)))
     for kept, _, power, second, breathing, _ in _spectra(mode, squeezer, rows):
         rate = squeezer.frequencies[rows][ridge(power[:, rows], penalty)[second]]
-        result[:, kept] = np.where(np.abs(breathing) > least[kept], [rate, breathing.real], 0)
+        both = np.stack([rate, breathing.real])
+        result[:, kept] = np.where(np.abs(breathing) > least[kept], both, 0)
     return result
