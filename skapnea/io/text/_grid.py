@@ -161,7 +161,7 @@ def _even(times: FloatArray, steps: FloatArray, tick: float) -> Grid | None:
 
 
 def _late(times: FloatArray, steps: FloatArray) -> Grid | None:
-    """Place rows that came at an even pace but were stamped on arrival, where some were lost.
+    """Place rows that came at an even pace but were stamped on arrival.
 
     Delay only adds to a stamp, so the least lag in each stretch is steady until rows go missing.
     """
@@ -181,14 +181,14 @@ def _late(times: FloatArray, steps: FloatArray) -> Grid | None:
     floors = sliding_window_view(np.pad(floors, (0, 3), "edge"), 4).min(axis=1)
     rises, counts = np.diff(floors), np.zeros(len(times))
     losses = rises > _SHORTEST_LOSS
-    if not losses.any() or np.ptp(np.cumsum(rises * ~losses)) > 2 * _JITTER:
+    if np.ptp(np.cumsum(rises * ~losses)) > 2 * _JITTER:
         return None
     for stretch in np.flatnonzero(losses).tolist():
         first, rise = firsts[stretch], rises[stretch]
         early = lag[first : first + 2 * size] < floors[stretch] + rise / 2
         last = min(first + len(early) - 1 - np.argmax(early[::-1]), len(steps) - 1)
         counts[last + 1 + np.argmax(steps[last : last + size] > rise / 2)] += round(rise / period)
-    fs = _tidy_rate(len(steps), len(steps) * period, 0.05)
+    fs = _tidy_rate(len(steps), len(steps) * period, max(0.05, 2 * period))
     return Grid(fs, breaks=np.flatnonzero(counts), lost=counts[counts > 0])
 
 

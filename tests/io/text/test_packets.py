@@ -91,6 +91,14 @@ def test_a_phones_late_stamps_show_where_packets_were_lost(save, form):
     np.testing.assert_allclose(signal.times[known], rows / FS, atol=0.15)
 
 
+def test_a_stall_that_the_phone_makes_up_for_is_no_gap(save):
+    sent = np.arange(1, COUNT + 1) * SIZE / FS + DELAY + 2.5 * (np.arange(COUNT) == 40)
+    stamps = np.repeat(UNIX + np.maximum.accumulate(sent), SIZE)
+    signal = read(save(table("time,ecg", "{:.3f},{}".format, stamps, ECG))).signals["ecg"]
+    assert signal.fs == pytest.approx(FS, rel=2e-3)
+    np.testing.assert_array_equal(signal.samples, ECG)
+
+
 def test_twelve_leads_are_no_packets(save):
     leads = ecg(250, 2000)[:, None] * np.linspace(1, 0.9, 12)
     header = "time," + ",".join(f"ECG {n}" for n in range(1, 13))
