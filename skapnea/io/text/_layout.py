@@ -138,6 +138,8 @@ def _commas_separate(path: Path, lines: list[str], decimal: str | None) -> bool:
 
 def kind_of(cell: str) -> str:
     """Classify a tidy cell: missing, number, clock, date, datetime or word."""
+    if len(cell) < 20 and cell.removeprefix("-").isdecimal():
+        return NUMBER
     if is_missing(cell):
         return MISSING
     return stamp_kind(cell) or (NUMBER if parse_number(cell) or is_intervals(cell) else WORD)

@@ -79,6 +79,8 @@ def is_intervals(cell: str) -> bool:
 
 def list_marks(cells: Sequence[str]) -> str | None:
     """Return a pattern for what parts the numbers of a cell, if a column's cells hold several."""
+    if re.fullmatch(r"[-\d.]*", "".join(cells)) and not re.search(_BETWEEN, " ".join(cells)):
+        return None
     filled = [cell for cell in cells if not is_missing(cell)]
     comma = "," if _parts_alike(filled, r", ?") else ""
     parted = sum(bool(re.search(rf"\d ?[|;]|^[\[{{]-?\d|{_BETWEEN}", cell)) for cell in filled)

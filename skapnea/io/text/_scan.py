@@ -101,19 +101,19 @@ def _scan(
                 at += byte == 45 or byte == 43
                 first, head, power, rest, more, point = at, 0, 0, 0, 0, 0
                 while True:
-                    digit = data[at] - 48
-                    if 48 <= data[at] <= 57:
-                        if head < 10**14:
-                            head, power = 10 * head + digit, power - point
-                        else:
-                            power += 1 - point
-                            if more < 15:
-                                rest, more = 10 * rest + digit, more + 1
-                    elif data[at] == decimal and not point:
-                        point = 1
-                    else:
+                    # With an unsigned index, numba need not allow for counting from the end.
+                    digit = np.int64(data[np.uint64(at)]) - 48
+                    while 0 <= digit <= 9 and head < 10**14:
+                        head, power, at = 10 * head + digit, power - point, at + 1
+                        digit = np.int64(data[np.uint64(at)]) - 48
+                    while 0 <= digit <= 9:
+                        if more < 15:
+                            rest, more = 10 * rest + digit, more + 1
+                        power, at = power + 1 - point, at + 1
+                        digit = np.int64(data[np.uint64(at)]) - 48
+                    if point or data[at] != decimal:
                         break
-                    at += 1
+                    point, at = 1, at + 1
                 value = sign * head
                 if at - first == point:
                     for letter in (110, 97, 110):  # "nan", in any case
