@@ -25,6 +25,8 @@ def _layouts(ecg):
 
 def _row(name, path, options):
     def read():
+        # The file's digest is then taken afresh, as on a first reading.
+        path.touch()
         return skapnea.read(path, **options).signals["ecg"].samples
 
     size = read().nbytes / 1e6

@@ -34,7 +34,8 @@ def scan(
     mark = ord(separator or "\n")
     if not _scan(data, mark, ord(decimal), slots, _EXACT_POWERS, values, tails, powers):
         return None
-    if (long := powers != 0).any():
+    if powers.any():
+        long = powers != 0
         values[long] = _scaled(values[long], tails[long], powers[long] - 1)
     return values
 
@@ -81,9 +82,10 @@ def _scan(
     for row in range(values.shape[1]):
         column, filled = 0, False
         while True:
-            while data[at] == 32 or (spaced and data[at] == 9):
-                at += 1
-            slot, byte = slots[column] if column < len(slots) else -1, data[at]
+            byte = data[np.uint64(at)]
+            while byte == 32 or (spaced and byte == 9):
+                byte, at = data[at + 1], at + 1
+            slot = slots[np.uint64(column)] if column < len(slots) else -1
             if byte == 10 or byte == separator:
                 if spaced and column < len(slots):
                     return False
@@ -97,8 +99,9 @@ def _scan(
                     at += 1
                 filled = True
             else:
-                sign = -1.0 if byte == 45 else 1.0
-                at += byte == 45 or byte == 43
+                # Without a branch, since a signal's sign cannot be predicted.
+                sign = 1.0 - 2.0 * (byte == 45)
+                at += (byte == 45) | (byte == 43)
                 first, head, power, rest, more, point = at, 0, 0, 0, 0, 0
                 while True:
                     # With an unsigned index, numba need not allow for counting from the end.

@@ -79,6 +79,25 @@ class Body:
         return np.concatenate([np.empty(0, np.int32), *each], dtype=np.int32)
 
 
+class _Buffer:
+    """A column as it grows. It holds each value once, where joining arrays holds it twice."""
+
+    def __init__(self, expected: int) -> None:
+        self._room, self._used, self._expected = np.empty(0), 0, expected + 1
+
+    def extend(self, part: FloatArray) -> None:
+        end = self._used + len(part)
+        if end > len(self._room):
+            room = np.empty(min(self._expected, 256 * end) if end <= self._expected else 2 * end)
+            room[: self._used] = self._room[: self._used]
+            self._room = room
+        self._room[self._used : end], self._used = part, end
+
+    def values(self) -> FloatArray:
+        used = self._room[: self._used]
+        return used if self._used > 0.9 * len(self._room) else used.copy()
+
+
 @dataclass(frozen=True)
 class Table:
     """How to read a text table. It holds none of the file's data, so it is small to pickle."""
@@ -103,8 +122,9 @@ class Table:
     def read(self, values: Sequence[Column] = (), texts: Sequence[Column] = ()) -> Body:
         """Convert some columns to numbers or seconds, and return others as tidy text."""
         body = Body(texts={column.index: [] for column in texts})
-        # A growing buffer holds each value once, where joining a list of arrays holds it twice.
-        numbers = {column: bytearray() for column in values if column.kind not in STAMPS}
+        numbers = {
+            column: _Buffer(self.line_count) for column in values if column.kind not in STAMPS
+        }
         stamps: dict[Column, list[FloatArray]] = {c: [] for c in values if c.kind in STAMPS}
         plain = not (texts or stamps or self.only or self.spread or self.is_list)
         scanned = list(numbers) if plain and self.line_count >= _SCANNED_FROM else []
@@ -112,7 +132,7 @@ class Table:
             if isinstance(cells, np.ndarray):
                 body.blocks.append(lines)
                 for buffer, row in zip(numbers.values(), cells, strict=True):
-                    buffer += row.data
+                    buffer.extend(row)
                 continue
             lines, cells = self.reshaped(lines, cells)
             body.blocks.append(lines)
@@ -121,7 +141,7 @@ class Table:
                 if column in stamps:
                     stamps[column].append(part)
                 else:
-                    numbers[column] += part.data
+                    numbers[column].extend(part)
                 if bad:
                     first = (0, int(lines[bad[0]]), short_line(cells[column.index][bad[0]], 40))
                     before, line, text = body.unreadable.get(column.index, first)
@@ -132,7 +152,7 @@ class Table:
             if any(count > max(len(body) / 2, 50_000) for count, _, _ in body.unreadable.values()):
                 break
         for column, buffer in numbers.items():
-            body.values[column.index] = np.frombuffer(buffer)
+            body.values[column.index] = buffer.values()
         for column, found in stamps.items():
             body.values[column.index] = settle_stamps(found)
             found.clear()

@@ -83,6 +83,12 @@ def test_a_second_interval_in_a_row_may_first_come_hours_in(save, mark):
     np.testing.assert_allclose(np.diff(read(save(text)).beats)[5500:], MS / 1000, atol=1e-5)
 
 
+def test_another_kind_in_a_long_table_can_be_named(save):
+    text = table("", lambda s: f"{iso(s)};HRV;{MS[s]}\n{iso(s)};SPO2;{94 + s % 3}", range(99))
+    spo2 = read(save(text), channels={"spo2": "SPO2"}).signals["spo2"]
+    np.testing.assert_array_equal(spo2.samples, 94 + np.arange(99) % 3)
+
+
 TICKS = np.round(MS * 1.024).astype(int)
 
 
