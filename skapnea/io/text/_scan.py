@@ -105,15 +105,15 @@ def _scan(
                 first, head, power, rest, more, point = at, 0, 0, 0, 0, 0
                 while True:
                     # With an unsigned index, numba need not allow for counting from the end.
-                    digit = np.int64(data[np.uint64(at)]) - 48
+                    digit = int(data[np.uint64(at)]) - 48
                     while 0 <= digit <= 9 and head < 10**14:
                         head, power, at = 10 * head + digit, power - point, at + 1
-                        digit = np.int64(data[np.uint64(at)]) - 48
+                        digit = int(data[np.uint64(at)]) - 48
                     while 0 <= digit <= 9:
                         if more < 15:
                             rest, more = 10 * rest + digit, more + 1
                         power, at = power + 1 - point, at + 1
-                        digit = np.int64(data[np.uint64(at)]) - 48
+                        digit = int(data[np.uint64(at)]) - 48
                     if point or data[at] != decimal:
                         break
                     point, at = 1, at + 1
