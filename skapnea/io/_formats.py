@@ -3,7 +3,9 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from skapnea.core._typing import FloatArray
 from skapnea.core.plumbing._digest import combine, file_digest
@@ -11,18 +13,8 @@ from skapnea.io._contents import Contents
 from skapnea.io._gzip import unpacked
 from skapnea.io._limits import check_file, listing, option, refusal
 from skapnea.io._options import Options
-from skapnea.io.devices._bids import is_bids, read_bids
-from skapnea.io.devices._empatica import is_empatica, read_empatica
-from skapnea.io.devices._garmin import is_fit_table, read_fit_table
-from skapnea.io.devices._ishne import is_ishne, read_ishne
-from skapnea.io.devices._nsrr import is_rpoints, read_rpoints
-from skapnea.io.devices._numpy import is_npy, read_npy
-from skapnea.io.devices._opensignals import is_opensignals, read_opensignals
-from skapnea.io.devices._wellue import is_wellue, read_wellue
-from skapnea.io.devices._workbook import is_workbook, read_workbook
 from skapnea.io.edf._header import is_edf
 from skapnea.io.edf._recording import read_edf
-from skapnea.io.text._recording import read_text
 from skapnea.io.wfdb._record import header_of, is_annotation_file, read_beats, read_wfdb
 
 _HEAD_BYTES = 1 << 16
@@ -49,20 +41,31 @@ def _read_wfdb(path: Path, options: Options) -> Contents:
     return read_beats(path, options.fs)
 
 
+def _lazy(module: str, is_mine: str, read: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Import a format's two functions on first use, so that EDF does not wait for the tables."""
+
+    def function(name: str) -> Callable[..., Any]:
+        return lambda *given: getattr(import_module(f"skapnea.io.{module}"), name)(*given)
+
+    return function(is_mine), function(read)
+
+
 # The first format that claims a file reads it.
 FORMATS = (
-    Format("ISHNE", is_ishne, read_ishne),
+    Format("ISHNE", *_lazy("devices._ishne", "is_ishne", "read_ishne")),
     Format("WFDB", lambda path, _: bool(header_of(path)) or is_annotation_file(path), _read_wfdb),
     Format("EDF", lambda path, _: is_edf(path), lambda path, _: read_edf(path)),
-    Format("Wellue", is_wellue, read_wellue),
-    Format("NumPy", is_npy, read_npy, is_table=True),
-    Format("Excel", is_workbook, read_workbook, is_table=True),
-    Format("BIDS", is_bids, read_bids, is_table=True),
-    Format("Empatica", is_empatica, read_empatica, is_table=True),
-    Format("OpenSignals", is_opensignals, read_opensignals, is_table=True),
-    Format("NSRR R points", is_rpoints, read_rpoints, is_table=True),
-    Format("FitCSVTool", is_fit_table, read_fit_table, is_table=True),
-    Format("text", lambda *_: True, read_text, is_table=True),
+    Format("Wellue", *_lazy("devices._wellue", "is_wellue", "read_wellue")),
+    Format("NumPy", *_lazy("devices._numpy", "is_npy", "read_npy"), True),
+    Format("Excel", *_lazy("devices._workbook", "is_workbook", "read_workbook"), True),
+    Format("BIDS", *_lazy("devices._bids", "is_bids", "read_bids"), True),
+    Format("Empatica", *_lazy("devices._empatica", "is_empatica", "read_empatica"), True),
+    Format(
+        "OpenSignals", *_lazy("devices._opensignals", "is_opensignals", "read_opensignals"), True
+    ),
+    Format("NSRR R points", *_lazy("devices._nsrr", "is_rpoints", "read_rpoints"), True),
+    Format("FitCSVTool", *_lazy("devices._garmin", "is_fit_table", "read_fit_table"), True),
+    Format("text", *_lazy("text._recording", "is_text", "read_text"), True),
 )
 
 

@@ -8,14 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from skapnea.core._errors import SkapneaWarning
 from skapnea.core._events import Events
 from skapnea.core._recording import Recording
 from skapnea.core._signal import Signal
 from skapnea.core._typing import PathLike
 from skapnea.core.plumbing._cache import loaded_samples
+from skapnea.dsp.heart._lookalike import too_smooth_for_ecg
 from skapnea.io._contents import Channel, Contents
 from skapnea.io._formats import open_file
 from skapnea.io._gzip import plain_name
@@ -27,9 +26,6 @@ from skapnea.io._unchanged import Unchanged, Versions, versions_of
 
 # A channel keeps its label as its name unless a step would mistake it for one of these.
 _RESERVED = frozenset({*ROLES, "rr", "edr", "breathing", "beats"})
-# In 86 ECGs of BIDMC, MIT-BIH and Apnea-ECG the median share is 0.06 or more, and in BIDMC's 54
-# pulse waves and breathing signals under 0.005.
-_LEAST_QRS_SHARE = 0.01
 # A shorter signal, in seconds, gets no verdict anyway.
 _SCREENED_FROM = 300
 
@@ -213,7 +209,7 @@ def name_channels(path: Path, found: Contents, options: Options) -> dict[str, Ch
         and (guess := presumed_role(path, labels[0], found.channels[0].fs))
     ):
         advice = f"give {option('channels', 'ROLE=1')}"
-        if guess[0] == "ecg" and _too_smooth_for_ecg(found.channels[0]):
+        if guess[0] == "ecg" and _is_no_ecg(found.channels[0]):
             verdict = f"is too smooth for an ECG; to say what it is, {advice}"
         else:
             roles = {guess[0]: 0}
@@ -234,20 +230,11 @@ def name_channels(path: Path, found: Contents, options: Options) -> dict[str, Ch
     return {name: found.channels[index] for name, index in names.items()}
 
 
-def _too_smooth_for_ecg(channel: Channel) -> bool:
-    """Tell a pulse wave, breathing or skin conductance by its want of power from 8 to 25 Hz."""
-    if channel.fs < 50 or channel.length < _SCREENED_FROM * channel.fs:
+def _is_no_ecg(channel: Channel) -> bool:
+    if channel.length < _SCREENED_FROM * channel.fs:
         return False
     samples = channel.source.load() if channel.parsed is None else channel.parsed
-    size = round(8 * channel.fs)
-    starts = np.linspace(0, channel.length - size, 60, dtype=int)
-    pieces = samples[starts[:, None] + np.arange(size)]
-    pieces = pieces[np.ptp(pieces, axis=1) > 0]
-    power = np.abs(np.fft.rfft((pieces - pieces.mean(axis=1)[:, None]) * np.hanning(size))) ** 2
-    smooth = power[:, 8 * 8 : 25 * 8].sum(axis=1) < _LEAST_QRS_SHARE * power[:, : 25 * 8].sum(
-        axis=1
-    )
-    return bool(smooth.sum() > max(0.8 * len(smooth), 10))
+    return too_smooth_for_ecg(samples, channel.fs)
 
 
 def _order(found: Contents) -> list[int]:

@@ -12,6 +12,7 @@ from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.core._windows import Windows
 from skapnea.core.plumbing._cache import cached
 from skapnea.core.plumbing._digest import combine
+from skapnea.dsp.heart._lookalike import too_smooth_for_ecg
 from skapnea.dsp.heart._sinus import abnormal_rhythm
 from skapnea.dsp.heart._tachogram import tachogram
 
@@ -87,6 +88,8 @@ def _judged(recording: Recording, channel: str) -> FloatArray:
             rated = signal_quality(
                 signal.samples, signal.fs, beats, "ppg" if channel.lower() == "ppg" else "ecg"
             )
+            if channel.lower() == "ecg" and too_smooth_for_ecg(signal.samples, signal.fs):
+                rated = np.zeros(0)
             rating = np.append(rated, np.zeros(n_minutes))[:n_minutes]
             usable = rating >= USABLE_QUALITY
         erratic, fixed, noise = abnormal_rhythm(_inside(beats, usable), n_minutes) & usable

@@ -14,6 +14,7 @@ from skapnea.detectors._sensors import (
     heart_sources,
     trust_in,
 )
+from skapnea.dsp.heart._lookalike import too_smooth_for_ecg
 from skapnea.preprocessing._beats import rhythm_state
 
 TITLES = {
@@ -63,6 +64,8 @@ def _why_unusable(recording: Recording, role: str) -> str:
         role in BREATHING and fs < LOWEST_BREATHING_FS - 1e-6
     ):
         return f"{fs:g} Hz is too slow for {role}"
+    if role == "ecg" and too_smooth_for_ecg(recording.signals[role].samples, fs):
+        return "ecg has no QRS complexes; if it is a pulse wave, give it the role ppg"
     if role == "spo2":
         from skapnea.dsp.breathing._oximetry import COARSEST_PERIOD, reading_period
 

@@ -61,6 +61,11 @@ _LONGEST_PRESUMED = 3 * 86_400
 _VOCABULARY = Vocabulary(is_known, lambda cell: NUMBER if is_truth(cell) else kind_of(cell))
 
 
+def is_text(path: Path, head: bytes) -> bool:
+    """Claim every file that is left, so that what is no text is refused by its name."""
+    return True
+
+
 def read_text(path: Path, options: Options, told: Description | None = None) -> Contents:
     """Read a text table of samples, beat times or intervals."""
     opened = open_table(path, options, _VOCABULARY, told.skip if told else 0)
