@@ -1,7 +1,7 @@
 """The range that holds the reference index of 90% of new nights.
 
 An index is a rate of events, whose error grows with it, so errors are taken between square roots.
-``python -m benchmarks.interval build`` measures the margins, and the model card describes them.
+``python -m benchmarks.interval build`` measures the margins, and docs/verdict.md describes them.
 """
 
 import functools
@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from skapnea.core._events import SEVERITY_FROM
 from skapnea.core.plumbing._files import load_document
 
 MARGINS_FILE, MARGINS_VERSION = Path(__file__).with_name("margins.json"), 1
@@ -59,3 +60,10 @@ def index_interval(
         for side in (0, 1)
     )
     return max(0.0, math.sqrt(ahi) - below) ** 2, (math.sqrt(ahi) + above) ** 2
+
+
+def finding_of(low: float, high: float) -> str:
+    """Say what a range shows: "likely", "unlikely" or "inconclusive"."""
+    if low >= SEVERITY_FROM["mild"]:
+        return "likely"
+    return "unlikely" if high < SEVERITY_FROM["moderate"] else "inconclusive"

@@ -15,7 +15,7 @@ from skapnea.core.plumbing._files import document, load_document
 from skapnea.core.plumbing._text import DISCLAIMER, printable
 from skapnea.detectors._time_in_bed import clock_at
 from skapnea.screening._export import FORMAT_VERSION, export
-from skapnea.screening._interval import UNMEASURED
+from skapnea.screening._interval import UNMEASURED, finding_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,10 +134,7 @@ class Screening:
 
         It is "likely" if the range starts at 5 or more, and else "unlikely" if it ends under 15.
         """
-        low, high = self.ahi_interval
-        if low >= SEVERITY_FROM["mild"]:
-            return "likely"
-        return "unlikely" if high < SEVERITY_FROM["moderate"] else "inconclusive"
+        return finding_of(*self.ahi_interval)
 
     @property
     def severity(self) -> str:

@@ -26,7 +26,7 @@ ROUNDING = 0.05
 # The AASM's desaturation, in points.
 DROP = 3.0
 # Seconds between readings. The shipped model is scored down to the first; at the second a cycle of
-# apnea gets three or four readings, and beyond it the falls are lost (docs/model-card.md).
+# apnea gets three or four readings, and beyond it the falls are lost (docs/verdict.md).
 FINE_PERIOD, COARSEST_PERIOD = 4.5, 12.5
 # A real reading leaves a level by a point or two. One that jumps this far to a level and from it,
 # and stands still in between, is a device's filler.
