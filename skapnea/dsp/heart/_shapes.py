@@ -62,28 +62,22 @@ def waveforms(wave: Singles, peaks: FloatArray, half: int) -> Singles:
     late = (peaks - peaks.astype(np.intp)).astype(np.float32)
     early = 1 - late
     a, d = -0.5 * late * early * early, -0.5 * early * late * late
-    near = _around(wave, peaks.astype(np.intp), -half - 1, half + 3)
-    shapes = a * near[:-3]
-    shapes += (early - a - a + d) * near[1:-2]
-    shapes += (late - d - d + a) * near[2:-1]
-    shapes += d * near[3:]
-    return np.asarray(shapes.T)
+    weights = np.stack([a, early - a - a + d, late - d - d + a, d])
+    shapes = np.zeros((len(peaks), 2 * half + 1), np.float32)
+    _interpolate(wave, peaks.astype(np.intp) - half - 1, weights, shapes)
+    return shapes
 
 
-def _around(wave: Singles, positions: IntArray, first: int, stop: int) -> Singles:
-    """Cut the samples from `first` to `stop` around each position, with zeros beyond the ends.
-
-    The positions lie along the last axis, so that sums over a shape use vector instructions.
-    """
-    if len(wave) < stop - first:
-        wave = np.pad(wave, (0, stop - first))
-    starts = positions + first
-    inside = starts.clip(0, len(wave) - (stop - first))
-    near = sliding_window_view(wave, stop - first)[inside]
-    for i in np.flatnonzero(inside != starts):
-        index = starts[i] + np.arange(stop - first)
-        near[i] = wave.take(index, mode="clip") * ((index >= 0) & (index < len(wave)))
-    return np.ascontiguousarray(near.T)
+@compiled
+def _interpolate(wave: Singles, firsts: IntArray, weights: Singles, out: Singles) -> None:
+    u, width = np.uintp, out.shape[1]
+    for i in range(firsts.size):
+        at, a, b, c, d = firsts[i], weights[0, i], weights[1, i], weights[2, i], weights[3, i]
+        # What lies beyond the wave's ends stays zero.
+        room = wave.size - 3 - at
+        for k in range(-at if at < 0 else 0, room if room < width else width):
+            part = a * wave[u(at + k)] + b * wave[u(at + k + 1)]
+            out[i, u(k)] = part + c * wave[u(at + k + 2)] + d * wave[u(at + k + 3)]
 
 
 def unit_shapes(wave: Singles, peaks: FloatArray, half: int) -> Singles:
@@ -126,8 +120,9 @@ def template_match(
     halves = np.einsum("ijk->ik", members.reshape(-1, _GROUP, width))
     templates = _unit_rows(halves[:-1] + halves[1:])
     groups = np.minimum(np.searchsorted(beats, positions), len(beats) - 1) // _GROUP
-    half = width // 2 + reach
-    shifted = sliding_window_view(_around(wave, positions, -half, half + 1), width, axis=0)
+    # With the candidates along the last axis, the sums use vector instructions.
+    near = waveforms(wave, positions.astype(np.float64), width // 2 + reach).T.copy()
+    shifted = sliding_window_view(near, width, axis=0)
     products = np.einsum("sik,ki->si", shifted, templates.T.take(groups, 1)).max(axis=0, initial=0)
     energy = np.einsum("ik,ik->i", shifted[reach], shifted[reach]) + _TINY
     return np.asarray(np.minimum(products / np.sqrt(energy), 1), np.float64)
