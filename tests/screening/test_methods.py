@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, lfilter
+from sklearn.metrics import balanced_accuracy_score
 
 from skapnea import (
     BreathingDetector,
@@ -66,12 +67,16 @@ def test_simulated_nights_get_their_index(data, method):
     assert sick.ahi == pytest.approx(40, rel=0.15)
     assert healthy.ahi < 2
     assert np.isfinite([sick.probability, healthy.probability]).all()
-    assert np.mean((np.r_[sick.probability, healthy.probability] > 0.5) == data.y) > 0.93
+    calls = np.r_[sick.probability, healthy.probability] > 0.5
+    one_answer_a_night = np.mean((data.records == data.records[0]) == data.y)
+    assert np.mean(calls == data.y) > 0.93 > one_answer_a_night + 0.05
 
 
 def test_gain_offset_polarity_and_rate_keep_the_calls(data):
     flow = data.X.recordings[0].signals["airflow"].samples
     expected = alone("airflow", flow, 10).probability
+    # A constant answer would agree with itself too.
+    assert 0.2 < np.mean(expected > 0.5) < 0.8
     np.testing.assert_allclose(
         alone("airflow", 1 - 1e-4 * flow, 10).probability, expected, atol=1e-6
     )
@@ -181,14 +186,16 @@ def test_a_plausible_but_stuck_or_noisy_reading_is_unscored():
     assert_unscored(alone("spo2", np.random.default_rng(0).normal(95, 2, 3600).round(), 1))
 
 
-@pytest.mark.parametrize(("method", "floor"), [(by_breathing, 0.95), (by_oximetry, 0.9)])
-def test_real_nights(real_data, method, floor):
+@pytest.mark.parametrize("method", [by_breathing, by_oximetry])
+def test_real_nights(real_data, method):
     home = real_data("apnea-ecg-respiration").parent
     data = load_apnea_ecg_respiration(home, download_if_missing=False)
     nights = [method(night) for night in data.X.recordings]
     probability = np.concatenate([night.probability for night in nights])
     scored = np.isfinite(probability)
     assert scored.mean() > 0.95
-    assert np.mean((probability[scored] > 0.5) == data.y[scored]) > floor
-    assert floor > max(data.y.mean(), 1 - data.y.mean()) + 0.3
+    # The trivial answer is apnea throughout the nights of the ill, and never in the others.
+    ill, calls = np.isin(data.records, data.ahi.index[data.ahi >= 5]), probability > 0.5
+    assert np.mean((calls == data.y)[scored]) > 0.955 > np.mean((ill == data.y)[scored]) + 0.01
+    assert balanced_accuracy_score(data.y[ill & scored], calls[ill & scored]) > 0.5 + 0.25
     assert [night.ahi >= 5 for night in nights] == (data.ahi >= 5).tolist()

@@ -26,7 +26,8 @@ def test_each_kind_of_channel_finds_the_simulated_apnea(data, night, role):
     result = screen(only(night, role))
     assert result.channels == (role,)
     assert result.probability.shape == (300,)
-    assert np.mean((result.probability > 0.5) == data.y) > 0.75
+    constant = max(data.y.mean(), 1 - data.y.mean())
+    assert np.mean((result.probability > 0.5) == data.y) > 0.75 > constant + 0.1
     assert result.severity in ("moderate", "severe")
     assert "no diagnosis" in repr(result)
 
@@ -55,6 +56,8 @@ def test_one_night_in_many_forms_gets_the_same_calls(night, tmp_path):
     ]
     calls = [screen(read(file)).calls[:299] for file in files]
     for first in calls:
+        # A constant answer would agree with itself too.
+        assert 0.2 < np.mean(first == "apnea") < 0.8
         assert min(np.mean(first == second) for second in calls) >= 0.97
 
 
