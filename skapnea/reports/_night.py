@@ -101,9 +101,9 @@ def _kinds(result: Screening) -> list[tuple[str, int, str, str]]:
     """Return each kind of event, commonest first, with its count and median and longest time."""
     events = result.events
     return [
-        (kind, count, *(_length(result, kind, x) for x in (np.median(lengths), lengths.max())))
+        (kind, count, _length(result, kind, median), _length(result, kind, longest))
         for kind, count in Counter(events.kind.tolist()).most_common()
-        for lengths in [events.duration[events.kind == kind]]
+        for median, longest in [np.quantile(events.duration[events.kind == kind], [0.5, 1])]
     ]
 
 

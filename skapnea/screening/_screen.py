@@ -195,7 +195,7 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
     scored = result.night.trust.scorable
     share = {r: float(trust_in(recording, r).scorable[scored].mean()) for r in result.channels}
     shares, coarse = {result.method: 1.0}, False
-    warnings = [_wording.ONLY_OXYGEN] if result.method == "oximetry" else []
+    warnings = list(_wording.CAVEATS.get(result.method, ()))
     if "spo2" in share:
         from skapnea.dsp.breathing._oximetry import FINE_PERIOD, reading_period
 

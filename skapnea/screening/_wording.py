@@ -28,7 +28,13 @@ OWN_MODEL = (
     "and the finding is inconclusive."
 )
 PULSES = "The model learned from ECG beats; its accuracy on pulses from PPG is not measured."
-ONLY_OXYGEN = "Oxygen saturation alone misses events that cause no fall in it."
+CAVEATS = {
+    "oximetry": ("Oxygen saturation alone misses events that cause no fall in it.",),
+    "breathing": (
+        "The breathing rules are measured on six nights only, so their range is borrowed from the "
+        "heart rhythm's.",
+    ),
+}
 _TOO_COARSE = "too coarse to show an event"
 # These only decide when to warn, and are set by judgement. Bursts of artefact pass for up to 13
 # minutes of fibrillation in a night of Apnea-ECG.
