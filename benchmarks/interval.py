@@ -225,7 +225,8 @@ def scores() -> None:
         indices = [result.ahi for result in results]
         said = findings([result.finding for result in results])
         healthy.append([name, said, f"{np.median(indices):.1f}", f"{max(indices):.1f}"])
-    table("Healthy people, uncropped", ["Nights", "Findings", "Median index", "Highest"], healthy)
+    head = ["Nights", "Likely / inconclusive / unlikely", "Median index", "Highest"]
+    table("Healthy people, uncropped", head, healthy)
 
 
 if __name__ == "__main__":

@@ -166,7 +166,12 @@ def forms():
                 other = screen(read(write(night, Path(folder))), model=model).calls
             calls = screen(night, model=model).calls
             same.append(calls[: len(other)] == other[: len(calls)])
-        return title, len(same), f"{np.concatenate(same).mean():.1%}", f"{min(map(np.mean, same)):.1%}"
+        return (
+            title,
+            len(same),
+            f"{np.concatenate(same).mean():.1%}",
+            f"{min(map(np.mean, same)):.1%}",
+        )
 
     writers = {"Intervals in a text file": as_intervals, "An inverted 128 Hz EDF": as_inverted_edf}
     head = ["The same beats as", "Nights", "Calls equal", "Worst night"]
