@@ -75,7 +75,7 @@ class Timing:
             if (grid and not len(grid.breaks)) or (carried := _counted(times)) is None:
                 return None
             times, grid = carried, None
-        elif grid is None:
+        elif grid is None and times.min() != times.max():
             rows, times = self._ordered(times, body.values[self.witness.index], contents)
         if grid is None and (len(times) < 2 or not np.ptp(times)):
             advice = f"give {option('fs', 'HZ')} and --channel time=none"
