@@ -13,6 +13,8 @@ from skapnea.core.plumbing._text import printable
 _MOST_LOG_LINES = 50
 # A log gets a line after this many seconds, however few items were finished in them.
 _LONGEST_SILENCE = 60
+# The first items pay for imports and compiling, so the time left waits for a tenth, or this many.
+_ENOUGH_FOR_A_PACE = 10
 
 
 @contextmanager
@@ -42,7 +44,8 @@ def progress_bar(
             nonlocal done, logged
             done, now = done + count, monotonic()
             left = _time_left((now - started) * (total - done) / (done - before))
-            text = " ".join(filter(None, [printable(name), left]))
+            is_early = done - before < min((total - before) / 10, _ENOUGH_FOR_A_PACE)
+            text = " ".join(filter(None, [printable(name), "" if is_early else left]))
             bar.update(task, completed=done, last=text)
             is_due = done == total or done % stride < count or now - logged > _LONGEST_SILENCE
             if is_due and not live:

@@ -22,6 +22,7 @@ def test_the_time_left_goes_by_the_pace_of_this_run(log):
         "Work: 2/3 item (about 50 s left)",
         "Work: 3/3 item",
     ]
+    assert ["left" in line for line in log(40, 1)[:5]] == [False] * 3 + [True] * 2
     assert log(40, 1000, done=32, count=4)[0] == "Work: 36/40 item (about 1 h 7 min left)"
 
 
