@@ -67,7 +67,7 @@ def fibrillation():
 
     def rows():
         flags = [left_out(k) for k in range(len(afdb))]
-        for kind, title in {"AFIB": "fibrillation", "AFL": "flutter", "N": "other rhythm"}.items():
+        for kind, title in {"AFIB": "fibrillation", "AFL": "flutter", "N": "normal rhythm"}.items():
             chosen = (found[y == kind] for found, (_, y) in zip(flags, afdb, strict=True))
             yield row(f"`afdb`, {title}", chosen)
         normal = {name: data.X.recordings for name, data in training_set().items()}

@@ -50,5 +50,6 @@ class Bands:
 
 
 def _fast_length(at_least: int) -> int:
+    # Importing SciPy's `next_fast_len` would slow the start of `screen` on beats.
     sizes = (odd << max(2, ((at_least - 1) // odd).bit_length()) for odd in (1, 3, 5, 9, 15, 25))
     return min(sizes)

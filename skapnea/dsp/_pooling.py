@@ -1,9 +1,13 @@
-"""Bell-shaped averages that step over gaps, in NumPy alone."""
+"""Bell-shaped averages that step over gaps.
+
+In NumPy alone: importing SciPy's `gaussian_filter1d` would slow the start of `screen` on beats.
+"""
 
 import math
 
 import numpy as np
 
+from skapnea.core._series import pieces
 from skapnea.core._typing import FloatArray
 
 _REACH_IN_WIDTHS = 3.0
@@ -31,14 +35,14 @@ class Pool:
         # Blocks along the diagonal keep time and memory linear in the length of the night.
         self._blocks: list[tuple[slice, FloatArray]] = []
         self._reached = np.zeros(len(centres), dtype=bool)
-        for first in range(0, len(centres), _CENTRES_PER_BLOCK):
-            some = centres[first : first + _CENTRES_PER_BLOCK]
+        for _, block in pieces(len(centres), _CENTRES_PER_BLOCK):
+            some = centres[block]
             near = slice(*np.searchsorted(times, [some[0] - reach - 1, some[-1] + reach + 1]))
             distance = np.abs(times[near, None] - some)
             bell = np.exp(-0.5 * (distance / width) ** 2) * (distance <= reach)
             bell *= weights[near, None]
             total = bell.sum(axis=0)
-            self._reached[first : first + len(some)] = total > 0
+            self._reached[block] = total > 0
             self._blocks.append((near, bell / np.where(total > 0, total, 1.0)))
 
     def __call__(self, series: FloatArray) -> FloatArray:

@@ -51,11 +51,9 @@ def _on_ecg() -> NightSmoother:
     return NightSmoother(_linear(union, C=0.004))
 
 
-# Few choices each, so that trials often meet a night that is already measured.
-_RHYTHM_SPACE: SearchSpace = {
-    "tolerance": CategoricalDistribution([0.1, 0.15, 0.3]),
-    "far": CategoricalDistribution([120.0, 180.0, 300.0]),
-}
+# Few choices, so that trials often meet a night that is already measured. The tolerance is left
+# out: it would triple the nights to measure, and moves the accuracy by about 0.1 points.
+_RHYTHM_SPACE: SearchSpace = {"far": CategoricalDistribution([120.0, 180.0, 300.0])}
 _LINEAR_SPACE: SearchSpace = {
     "rebalance__method": CategoricalDistribution(METHODS),
     "logistic__C": FloatDistribution(1e-4, 0.1, log=True),

@@ -91,7 +91,7 @@ class BeatJitter(NightEstimator):
     def _copy(self, night: Recording) -> Recording:
         beats = beats_of(night, self.channel)
         noise = np.random.default_rng(len(beats)).normal(0, self.jitter, len(beats))
-        moved = np.sort(np.maximum(beats + noise, 0))
+        moved = np.sort(np.maximum(beats + noise, 0), kind="stable")
         person = night.subject or night.name
         return Recording(night.name + _SUFFIX, night.signals, moved, night.duration, person)
 

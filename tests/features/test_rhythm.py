@@ -61,6 +61,33 @@ def test_each_abrupt_quickening_ends_a_cycle():
     np.testing.assert_allclose(cycles.end, 60.0 * np.arange(1, 30), atol=3)
 
 
+@pytest.mark.parametrize("period", [30, 60, 90, 120])
+def test_a_cycle_is_as_long_as_its_slow_stretch(period):
+    slow = 0.6 * period
+    cycles = find_cycles(tachogram(beats_with(lambda t: 0.8 + 0.2 * (t % period < slow)), 1800))
+    assert len(cycles) >= 1800 // period - 2
+    assert np.median(cycles.duration) == pytest.approx(slow, abs=3)
+
+
+def test_a_gap_is_filled_with_the_breathing_around_it():
+    beats = beats_with(breathing())
+    whole, gappy = tachogram(beats, 1800), tachogram(beats[beats % 33 >= 6], 1800)
+    errors = (gappy.log_interval - whole.log_interval)[~gappy.seen]
+    # A flat line would be off by the breathing's own deviation.
+    assert errors.std() < 0.5 * whole.log_interval.std()
+    assert gappy.coverage.mean() == pytest.approx((27 - 0.9) / 33, abs=0.01)
+
+
+def test_surges_are_counted_by_their_absolute_size():
+    def surges(depth):
+        step = RhythmFeatures(groups=["arousal"], middle=None)
+        beats = beats_with(lambda t: 0.9 * (1 + depth * (t % 60) / 60))
+        rows = step.transform(Epochs(Recording("n", beats=beats, duration=1800)))
+        return pd.Series(rows[15], step.get_feature_names_out())["arousal_surges_8pc_far"]
+
+    assert surges(0.02) < 0.03 < 0.1 < surges(0.3)
+
+
 def test_fibrillation_pacing_and_noise_are_told_from_deep_sinus_arrhythmia():
     rng = np.random.default_rng(0)
     for interval, expected in (

@@ -54,7 +54,8 @@ class _Night:
         self, rhythm: Tachogram, windows: Windows, scales: _Scales, min_coverage: float
     ) -> None:
         self.log_interval = rhythm.log_interval
-        self.weight = blur(rhythm.seen.astype(float), _GAP_MARGIN * RATE) ** 8
+        # 1 away from gaps, and 0 in and beside them.
+        self.weight = blur(rhythm.seen.astype(np.float64), _GAP_MARGIN * RATE) ** 8
         self.bands = Bands(rhythm.log_interval, RATE)
         share = rhythm.share_of(windows)
         self.measured = (share >= min_coverage) & (share > 0)
@@ -67,6 +68,8 @@ class _Night:
             for name, scale in zip(_SCALE_NAMES, scales, strict=True)
             if scale is not None
         }
+        # For each scale, the share of the time around a window that is not filled in.
+        self.seen = dict(self.pooled(rhythm.seen.astype(np.float64)))
 
     def binned(self, series: FloatArray) -> FloatArray:
         if series.shape[-1] == self._bins:
@@ -172,7 +175,9 @@ def _periodicity(night: _Night) -> _Columns:
     rest = _echoes([_levelled(other) for other in others])
     echoes["joint"] = (echoes["rate"] + echoes["depth"] + rest) / (2 + len(others))
     for name, echo in echoes.items():
-        for scale, by_lag in night.pooled(echo):
+        for scale, pooled in night.pooled(echo):
+            # Gaps make the depth's echoes noisier, and so their extremes larger.
+            by_lag = pooled * night.seen[scale] if name == "depth" else pooled
             for low, high in _CYCLE_LENGTHS:
                 within = (low <= _LAGS) & (high > _LAGS)
                 yield f"{name}_echo_{low}s_{scale}", by_lag[within].max(0)
@@ -235,10 +240,10 @@ def _arousal(night: _Night) -> _Columns:
     swings = night.bands.swings(3, 20)[::_THIN]
     padded = np.pad(swings, (3, 2), "edge")
     fall = padded[:-5] - padded[5:]
-    # In absolute size: a healthy heart cycles too, but faintly.
+    # In absolute size: a healthy heart cycles too, but faintly. Filled time shows none.
     surges = [0.5 + 0.5 * np.tanh(2 * (fall / size - 1)) for size in _SURGES]
     for scale, shares in night.pooled(surges):
-        for size, share in zip(_SURGES, shares, strict=True):
+        for size, share in zip(_SURGES, shares * night.seen[scale], strict=True):
             yield f"surges_{100 * size:.0f}pc_{scale}", share
     # A severe night's median is apnea, so its calmest tenth is the better mark of the person.
     for scale, logs in night.pooled([_log(night.power[r].sum(0)) for r in _RANGES.values()]):

@@ -13,8 +13,8 @@ _REFRACTORY, _LONGEST, _NOISE_SHARE = 0.1997, 2.1997, 0.08
 # Deep sinus arrhythmia and bigeminy move intervals as far as fibrillation does, but repeat within
 # this many beats.
 _PATTERN_BEATS = 8
-# Log-odds of fibrillation from `irregularity`: python -m benchmarks.rhythm fibrillation
-FIBRILLATION_WEIGHTS, FIBRILLATION_BIAS = (-1.4, -11.1, -18.3, -4.6), 10.3
+# Log-odds of fibrillation from `irregularity`: python -m benchmarks.rhythm_time fibrillation
+_FIBRILLATION_WEIGHTS, _FIBRILLATION_BIAS = (-6.7, -10.0, -11.1, -4.7), 9.9
 # A burst of artefacts is erratic too, but seldom for most of so many minutes.
 _LASTING_MINUTES = 5
 # A pacemaker holds the length of ten beats to within this share, for hundreds of beats. So may a
@@ -90,7 +90,7 @@ def abnormal_rhythm(beats: FloatArray, n_minutes: int) -> BoolArray:
     around = Around(beats[1:], n_minutes, 2 * _CONTEXT)
     intervals = np.diff(beats)
     early, late = around.mean(intervals < _REFRACTORY), around.mean(intervals > _LONGEST)
-    odds = irregularity(beats, n_minutes) @ np.array(FIBRILLATION_WEIGHTS) + FIBRILLATION_BIAS
+    odds = irregularity(beats, n_minutes) @ np.array(_FIBRILLATION_WEIGHTS) + _FIBRILLATION_BIAS
     erratic = lasting(odds)
     noise = around.enough & (early + erratic * late > _NOISE_SHARE)
     fixed = np.all([_fixed(beats, n_minutes, count) for count in _FIXED_BEATS], axis=0)

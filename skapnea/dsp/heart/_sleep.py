@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 
+from skapnea.core._series import bridged
 from skapnea.core._typing import BoolArray, FloatArray
 from skapnea.dsp._pooling import blur
 from skapnea.dsp.heart._sinus import Around, possible_intervals
@@ -11,7 +12,12 @@ from skapnea.dsp.heart._sinus import Around, possible_intervals
 # In minutes.
 _SHORTEST, _USUAL, _LONGEST = 240, 360, 660
 _DEEPEST_HOUR = 3.0
-_STEADY, _BREATHING, _APNEA, _CLOCK = 0.5, 0.5, 3.0, 0.5
+# Weights beside that of a slow heart, in its spread over the day. These and the next were chosen on
+# nsrdb's days, alone and around learning nights; mmash tests them (benchmarks.rhythm_time).
+_STEADY, _BREATHING, _APNEA, _CLOCK = 0.5, 0.5, 4.0, 0.5
+# Sleep goes on between trains of apnea, so their share of about an hour counts: not at all at the
+# first share, which a healthy day may reach, and fully from the second.
+_APNEA_BLUR, _APNEA_SHARES = 20.0, (0.1, 0.3)
 
 
 def likely_sleep(
@@ -35,8 +41,8 @@ def likely_sleep(
         return 0.0, float(duration)
     sleepiness = _sleepiness(np.log(intervals), around)
     if apnea is not None:
-        lasting = blur(np.nan_to_num(apnea[:n_minutes]), 5.0)
-        sleepiness += _APNEA * np.clip(2 * lasting - 0.5, 0, 1)
+        share = blur((apnea[:n_minutes] > 0.5).astype(np.float64), _APNEA_BLUR)
+        sleepiness += np.interp(share, _APNEA_SHARES, (0, _APNEA))
     if start_time is not None:
         hours = start_time.hour + (start_time.minute + np.arange(n_minutes)) / 60
         sleepiness += _CLOCK * np.cos(2 * np.pi * (hours - _DEEPEST_HOUR) / 24)
@@ -45,18 +51,15 @@ def likely_sleep(
 
 
 def _sleepiness(logs: FloatArray, around: Around) -> FloatArray:
-    minutes, known = np.arange(len(around.enough)), around.enough
-
-    def bridged(values: FloatArray) -> FloatArray:
-        return np.asarray(np.interp(minutes, minutes[known], values[known]))
+    known = around.enough
 
     def standard(values: FloatArray, least_spread: float) -> FloatArray:
         low, high = np.percentile(blur(values, 10.0)[known], [15, 85])
         return np.asarray(np.clip((2 * values - low - high) / (high - low + least_spread), -2, 2))
 
-    level = bridged(around.mean(logs))
+    level = bridged(np.where(known, around.mean(logs), np.nan))
     drift = blur(np.log(np.abs(level - np.roll(level, 3)) + 0.005), 8.0)
-    breathing = bridged(around.echoes(np.diff(logs, prepend=logs[0])))
+    breathing = bridged(np.where(known, around.echoes(np.diff(logs, prepend=logs[0])), np.nan))
     return (
         standard(level, 0.05)
         - _STEADY * standard(drift, 0.2)

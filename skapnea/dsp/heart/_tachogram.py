@@ -27,10 +27,16 @@ _MIN_INTERVALS = 10
 _EXTRA_PART, _EXTRA_TOLERANCE = 0.42, 0.25
 # Beats were missed in an interval this many times the shortest of the few on either side.
 _MISSED_RATIO, _MISSED_NEIGHBOURS = 1.7, 5
+# Evenly spaced beats in a longer stretch would hide a gap, and look like held breath.
 _MOST_PARTS, _LONGEST_MENDED = 2, 6.0
+# A sample is seen if it rests this much on measured intervals.
 _SEEN = 0.75
+# Seconds: the gaps that are filled, how far on each side the samples lie that predict one, and how
+# far those that say what the rhythm is like.
 _SHORTEST_GAP, _LONGEST_GAP, _PREDICTS, _TYPIFIES = 1.5, 15.0, 16.0, 128.0
-_NOISE, _GAPS_AT_ONCE = 0.003, 128
+# A seen sample's noise, as a share of the variance.
+_NOISE = 0.003
+_GAPS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,7 @@ class Tachogram:
     """A night's heart rhythm from time zero, at `RATE`."""
 
     # The logarithm makes a swing a share of the interval, whatever the resting rate. Gaps are
-    # bridged by straight lines, so that filters can run across them.
+    # filled, long ones by straight lines, so that filters can run across them.
     log_interval: FloatArray
     # The share of each sample's time that lies in a plausible interval.
     coverage: FloatArray
