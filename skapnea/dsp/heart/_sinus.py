@@ -17,9 +17,10 @@ _PATTERN_BEATS = 8
 _FIBRILLATION_WEIGHTS, _FIBRILLATION_BIAS = (-6.7, -10.0, -11.1, -4.7), 9.9
 # A burst of artefacts is erratic too, but seldom for most of so many minutes.
 _LASTING_MINUTES = 5
-# A pacemaker holds the length of ten beats to within this share, for hundreds of beats. So may a
-# steady breathing whose period fits into ten beats, but it cannot also fit into eleven.
-_FIXED_BEATS, _FIXED_SPREAD, _FIXED_FOR = (10, 11), 0.002, 300
+# A pacemaker holds the length of 20 beats to within this share, for hundreds of beats. So may a
+# steady breathing whose period fits into 20 beats, but it cannot also fit into 22. Both are even,
+# because a recorder's calibration wave gives two unequal intervals in turn.
+_FIXED_BEATS, _FIXED_SPREAD, _FIXED_FOR = (20, 22), 0.002, 300
 
 
 class Around:

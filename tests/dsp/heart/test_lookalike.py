@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from skapnea import Recording, UnusableRecordingError, read, screen
+from skapnea import Recording, Signal, UnusableRecordingError, read, screen
 from skapnea.dsp.heart._lookalike import too_smooth_for_ecg
 
 
@@ -25,3 +25,12 @@ def test_real_ecg_passes_at_low_rates_filtered_and_wandering(real_data, database
         slow = [(signal.resample_poly(samples, rate, fs), rate) for rate in (50, 64)]
         for changed in [(samples + wander, fs), (dull, fs), *slow]:
             assert not too_smooth_for_ecg(*changed), record.name
+
+
+@pytest.mark.parametrize("fs", [100, 256])
+@pytest.mark.parametrize(("hertz", "duty"), [(0.5, 0.5), (0.7, 0.5), (1, 0.5), (1, 0.3)])
+def test_a_calibration_wave_gets_no_verdict(fs, hertz, duty):
+    wave = signal.square(2 * np.pi * hertz * np.arange(1200 * fs) / fs, duty)
+    wave += np.random.default_rng(0).normal(0, 0.01, len(wave))
+    with pytest.raises(UnusableRecordingError):
+        screen(Recording("night", {"ecg": Signal(wave, fs)}))
