@@ -74,7 +74,7 @@ def test_a_gap_is_filled_with_the_breathing_around_it():
     whole, gappy = tachogram(beats, 1800), tachogram(beats[beats % 33 >= 6], 1800)
     errors = (gappy.log_interval - whole.log_interval)[~gappy.seen]
     # A flat line would be off by the breathing's own deviation.
-    assert errors.std() < 0.5 * whole.log_interval.std()
+    assert errors.std() < 0.3 * whole.log_interval.std()
     assert gappy.coverage.mean() == pytest.approx((27 - 0.9) / 33, abs=0.01)
 
 

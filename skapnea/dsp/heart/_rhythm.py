@@ -195,7 +195,9 @@ def _echoes(series: Sequence[FloatArray]) -> FloatArray:
         sliding_window_view(padded, 2 * reach + size, axis=1)[:, ::size].transpose(2, 0, 1).copy()
     )
     pairs = ((rows[reach - lag // 2 :], rows[reach + (lag + 1) // 2 :]) for lag in lags)
-    return np.array([np.einsum("ksb,ksb->b", a[:size], b[:size]) for a, b in pairs]) / size
+    return np.asarray(
+        np.array([np.einsum("ksb,ksb->b", a[:size], b[:size]) for a, b in pairs]) / size
+    )
 
 
 def _coupling(night: _Night) -> _Columns:
@@ -240,10 +242,10 @@ def _arousal(night: _Night) -> _Columns:
     swings = night.bands.swings(3, 20)[::_THIN]
     padded = np.pad(swings, (3, 2), "edge")
     fall = padded[:-5] - padded[5:]
-    # In absolute size: a healthy heart cycles too, but faintly. Filled time shows none.
+    # In absolute size: a healthy heart cycles too, but faintly.
     surges = [0.5 + 0.5 * np.tanh(2 * (fall / size - 1)) for size in _SURGES]
     for scale, shares in night.pooled(surges):
-        for size, share in zip(_SURGES, shares * night.seen[scale], strict=True):
+        for size, share in zip(_SURGES, shares, strict=True):
             yield f"surges_{100 * size:.0f}pc_{scale}", share
     # A severe night's median is apnea, so its calmest tenth is the better mark of the person.
     for scale, logs in night.pooled([_log(night.power[r].sum(0)) for r in _RANGES.values()]):

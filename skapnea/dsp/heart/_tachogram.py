@@ -29,8 +29,9 @@ _EXTRA_PART, _EXTRA_TOLERANCE = 0.42, 0.25
 _MISSED_RATIO, _MISSED_NEIGHBOURS = 1.7, 5
 # Evenly spaced beats in a longer stretch would hide a gap, and look like held breath.
 _MOST_PARTS, _LONGEST_MENDED = 2, 6.0
-# A sample is seen if it rests this much on measured intervals.
-_SEEN = 0.75
+# A sample is seen if it rests this much on measured intervals. One that lies even partly on the
+# line across a gap would mislead the filling, which leans most on a gap's neighbours.
+_SEEN = 0.99
 # Seconds: the gaps that are filled, how far on each side the samples lie that predict one, and how
 # far those that say what the rhythm is like.
 _SHORTEST_GAP, _LONGEST_GAP, _PREDICTS, _TYPIFIES = 1.5, 15.0, 16.0, 128.0
