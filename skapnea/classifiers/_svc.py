@@ -15,8 +15,9 @@ from skapnea.core._weights import checked_weights
 from skapnea.core.plumbing._compat import check_parameters
 from skapnea.dsp._compiled import compiled
 
+# Under this, libsvm takes a fraction of a second, and its result is scikit-learn's to the digit.
+_FEWEST_ROWS = 2048
 # These were the quickest of a few tried on Apnea-ECG's features; none moves the optimum.
-_FEWEST_ROWS = 512
 _WORKING_ROWS = 512
 _BLOCK = 128, 512
 # The share of its distance from the optimum at which a stage, and a round, stops.
@@ -31,8 +32,10 @@ _SERIES = np.array([-60, 1, 2, *np.cumprod(1 / (64 * np.arange(1, 7)))])
 class SVC(svm.SVC):
     """An SVC that solves the same problem to the same tolerance, sooner.
 
-    libsvm computes the kernel one entry at a time. For two classes, dense rows and the RBF kernel,
-    this class computes it in blocks that fit the processor's cache. All else is left to libsvm.
+    libsvm computes the kernel one entry at a time. For many dense rows of two classes and the RBF
+    kernel, this class computes it in blocks that fit the processor's cache. All else is left to
+    libsvm. The two stop at different points within `tol` of the optimum, so a row that near to the
+    boundary may get either label.
     """
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
