@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.sparse import issparse
 from scipy.special import expit
@@ -16,6 +15,7 @@ from sklearn.utils.validation import validate_data
 from skapnea.core._typing import FloatArray
 from skapnea.core._weights import checked_weights
 from skapnea.core.plumbing._compat import check_parameters
+from skapnea.core.plumbing._parallel import one_blas_thread
 
 # The quickest of a few tried on the rhythm features of Apnea-ECG; none moves the optimum.
 _FEWEST_ROWS = 4000
@@ -45,6 +45,8 @@ class LogisticRegression(linear_model.LogisticRegression):
         plain = plain and (sample_weight is None or self.class_weight != "balanced")
         return bool(plain and self.solver == "newton-cholesky" and not issparse(X))
 
+    # NumPy and SciPy each have a pool of threads, which get in each other's way on small products.
+    @one_blas_thread()
     def _fit_quickly(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None) -> bool:
         rows, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
         if len(rows) < _FEWEST_ROWS or type_of_target(labels) != "binary":
@@ -59,7 +61,7 @@ class LogisticRegression(linear_model.LogisticRegression):
             sample = np.ascontiguousarray(rows[some]), side[some], _THINNING * weights[some]
             line = _descend(*sample, line, 100 * self.tol, self.max_iter)[0]
             line, steps, done = _descend(rows, side, weights, line, self.tol / 100, self.max_iter)
-        except (LinAlgError, ValueError):
+        except (np.linalg.LinAlgError, ValueError):
             return False
         self.coef_, self.intercept_ = line[None, :-1], line[-1:]
         self.classes_, self.n_iter_ = classes, np.array([steps], dtype=np.int32)
@@ -80,10 +82,10 @@ def _descend(
         np.multiply(rows[first : first + len(root)], root, out=scaled[:, :-1], casting="same_kind")
         scaled[:, -1:] = root
         hessian += scaled.T @ scaled
-    upper = cholesky(hessian / total)
+    unscale = np.linalg.inv(np.linalg.cholesky(hessian / total)).T
 
     def loss(move: FloatArray) -> tuple[float, FloatArray]:
-        line = start + solve_triangular(upper, move, check_finite=False)
+        line = start + unscale @ move
         scores, errors, gradient = np.empty(len(rows)), np.empty(len(rows)), penalised * line
         for block in blocks:
             scores[block] = rows[block] @ line[:-1] + line[-1]
@@ -91,8 +93,8 @@ def _descend(
             gradient[:-1] += errors[block] @ rows[block]
         gradient[-1] += errors.sum()
         value = weights @ (np.logaddexp(0, scores) - y * scores) + penalised @ line**2 / 2
-        return value / total, solve_triangular(upper, gradient / total, "T", check_finite=False)
+        return value / total, gradient / total @ unscale
 
     options = {"gtol": tol, "ftol": 0.0, "maxiter": most_steps}
     found = minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
-    return start + solve_triangular(upper, found.x), found.nit, bool(found.success)
+    return start + unscale @ found.x, found.nit, bool(found.success)

@@ -262,15 +262,16 @@ def _checked_beats(name: str, beats: ArrayLike) -> FloatArray:
     times = np.array(beats, dtype=np.float64)
     if times.ndim != 1 or not np.isfinite(times).all() or (times < 0).any():
         raise ValueError(f"{name}: beats must be one list of finite times in seconds, from zero.")
-    backwards = np.flatnonzero(np.diff(times) < 0)
+    intervals = np.diff(times)
+    backwards = np.flatnonzero(intervals < 0)
     if len(backwards):
         raise ValueError(
             f"{name}: beat times go backwards at index {backwards[0] + 1}; sort them, "
             "or if they are intervals pass numpy.cumsum(intervals)."
         )
-    if len(times) > 10 and np.median(np.diff(times)) > 10:
+    if len(times) > 10 and np.count_nonzero(intervals > 10) >= len(intervals) / 2:
         raise ValueError(
-            f"{name}: the beats are typically {np.median(np.diff(times)):g} apart, which is no "
+            f"{name}: the beats are typically {np.median(intervals):g} apart, which is no "
             "heartbeat in seconds; divide sample numbers by fs, or milliseconds by 1000."
         )
     if len(times) and times[0] > _LATEST_FIRST_BEAT:

@@ -1,5 +1,6 @@
 """Training on imprecise beats as well as on the given ones."""
 
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -90,8 +91,7 @@ class BeatJitter(NightEstimator):
 
     def _copy(self, night: Recording) -> Recording:
         beats = beats_of(night, self.channel)
-        noise = np.random.default_rng(len(beats)).normal(0, self.jitter, len(beats))
-        moved = np.sort(np.maximum(beats + noise, 0), kind="stable")
+        moved = np.sort(np.maximum(beats + self.jitter * _noise(len(beats)), 0), kind="stable")
         person = night.subject or night.name
         return Recording(night.name + _SUFFIX, night.signals, moved, night.duration, person)
 
@@ -131,3 +131,9 @@ class BeatJitter(NightEstimator):
         """
         self._check_fitted(X)
         return np.asarray(self.estimator_.predict_proba(X))
+
+
+# A search fits the same few dozen nights hundreds of times.
+@lru_cache(maxsize=64)
+def _noise(n_beats: int) -> FloatArray:
+    return np.random.default_rng(n_beats).standard_normal(n_beats)
