@@ -29,7 +29,8 @@ def _measure(n_nights):
 
 def measure(n_nights):
     """Return the peak in GB before and after the evaluation, its CPU seconds and its accuracy."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # A spawned process would inherit this one's peak; a fork of a fresh server does not.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_measure, n_nights).result()
 
 

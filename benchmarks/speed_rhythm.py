@@ -1,9 +1,8 @@
 """Speed of what starts from beats: band ratios, loading, and a search trial."""
 
+import cProfile
 import time
 import warnings
-from contextlib import ExitStack
-from unittest import mock
 
 import neurokit2
 import numpy as np
@@ -11,7 +10,7 @@ import wfdb
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 from benchmarks._timing import Row, seconds
-from skapnea import Epochs, HRVBandRatio, RRIntervals, UnmeasuredWarning, pipelines
+from skapnea import Epochs, HRVBandRatio, RRIntervals, pipelines
 from skapnea.core.plumbing._cache import clear_memory
 from skapnea.datasets import fetch_apnea_ecg, simulate_nights
 from skapnea.datasets._download import data_folder
@@ -58,28 +57,20 @@ def search_trial():
 
     def trial(**parameters):
         model = pipelines.make("hossen-fft").set_params(**parameters)
-        with ExitStack() as stack:
-            stack.enter_context(
-                warnings.catch_warnings(action="ignore", category=UnmeasuredWarning)
-            )
-            hooks = [
-                stack.enter_context(
-                    mock.patch.object(c, n, autospec=True, side_effect=getattr(c, n))
-                )
-                for c, n in ((RRIntervals, "_derive"), (HRVBandRatio, "_measure"))
-            ]
-            start = time.perf_counter()
+        # A profiler counts the calls, since patching a step would switch the cache off.
+        with warnings.catch_warnings(action="ignore"), cProfile.Profile() as profile:
             cross_val_score(model, data.X, data.y, groups=data.subjects, cv=GroupKFold(5))
-            return time.perf_counter() - start, sum(hook.call_count for hook in hooks)
+        hooks = RRIntervals._derive.__code__, HRVBandRatio._measure.__code__
+        return sum(entry.callcount for entry in profile.getstats() if entry.code in hooks)
 
     clear_memory()
-    (cold, cold_calls), (warm, calls) = trial(), trial(threshold__class_weight="balanced")
+    cold_calls, calls = trial(), trial(threshold__class_weight="balanced")
     return Row(
         "A `hossen-fft` trial that changes only the classifier (warm cache)",
         "the same with a cold cache",
         "no signal work repeated",
-        f"{calls} of {cold_calls} signal computations repeated; {cold / warm:.1f}× faster",
-        calls == 0,
+        f"{calls} of {cold_calls} signal computations repeated",
+        calls == 0 < cold_calls,
     )
 
 
