@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -62,6 +63,19 @@ class Tachogram:
 
 def tachogram(beats: FloatArray, duration: float, tolerance: float = TOLERANCE) -> Tachogram:
     """Mend and resample the intervals between beats (in seconds) over `duration` seconds."""
+    return _latest(np.asarray(beats, np.float64).tobytes(), duration, tolerance)
+
+
+# Screening asks for one night's three times: for its features, its scored time and its events.
+@lru_cache(maxsize=1)
+def _latest(beats: bytes, duration: float, tolerance: float) -> Tachogram:
+    rhythm = _resampled(np.frombuffer(beats), duration, tolerance)
+    for series in vars(rhythm).values():
+        series.flags.writeable = False
+    return rhythm
+
+
+def _resampled(beats: FloatArray, duration: float, tolerance: float) -> Tachogram:
     length = max(1, math.ceil(duration / BIN)) * round(BIN * RATE)
     nothing = Tachogram(np.zeros(length), np.zeros(length), np.zeros(length, dtype=bool))
     beats = mended(beats[: np.searchsorted(beats, duration) + 1])
