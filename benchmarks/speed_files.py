@@ -30,7 +30,7 @@ def _row(name, path, options):
         return skapnea.read(path, **options).signals["ecg"].samples
 
     size = read().nbytes / 1e6
-    turns = [(seconds(read, 1), seconds(lambda: pd.read_csv(path), 1)) for _ in range(3)]
+    turns = [(seconds(read, 1), seconds(lambda: pd.read_csv(path), 1)) for _ in range(9)]
     ours, theirs = map(min, zip(*turns, strict=True))
     memory = peak_megabytes(read) / size
     return Row(

@@ -50,7 +50,7 @@ def screen_rows():
             settings = {"source": source, "NUMBA_CACHE_DIR": str(Path(folder) / compiled)}
             return process("-m", "skapnea", "screen", path, repeats=1, **settings)
 
-        turns = [[screen(edf, f"cache{n}") for _ in range(2)] for n in range(5)]
+        turns = [[screen(edf, f"cache{n}") for _ in range(2)] for n in range(10)]
         (first, _), (later, memory) = map(min, zip(*turns, strict=True))
         ratio = later / process("-c", PEER, edf)[0]
         yield Row(
@@ -68,7 +68,7 @@ def screen_rows():
         with unpacked() as release:
             for work, path in (("that EDF", edf), ("a text file of its beats", text)):
                 sources = (CHECKOUT, release)
-                turns = [[screen(path, "cache0", each)[0] for each in sources] for _ in range(8)]
+                turns = [[screen(path, "cache0", each)[0] for each in sources] for _ in range(20)]
                 now, then = np.min(turns, axis=0)
                 measured = f"{now / then:.2f}× its time ({now:.2f} s)"
                 yield Row(
