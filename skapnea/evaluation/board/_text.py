@@ -175,7 +175,7 @@ def _cell(row: Row, score: str) -> str:
 
 def footnotes(board: pd.DataFrame, narrow: bool = False) -> list[str]:
     """Return what a reader needs beside the tables, down to the versions and the seed."""
-    legend = _LEGEND.format("AHI≥5: share of all nights on the right side of 5. " * (not narrow))
+    legend = _LEGEND.format("AHI≥5: nights on the right side of 5, where known. " * (not narrow))
     notes = [legend, *board.attrs.get("notes", ())]
     packages = ", ".join(f"{k} {v}" for k, v in board.attrs.get("versions", {}).items())
     made = f"Seed {board.attrs.get('seed')}; {packages}."
