@@ -122,10 +122,14 @@ def errors(
 def middle(hours: float) -> Callable[[Recording], Recording]:
     def change(night: Recording) -> Recording:
         minutes = int(night.duration // 60)
-        first = max(0, (minutes - round(60 * hours)) // 2)
-        return cropped(night, Span(first, min(minutes, first + round(60 * hours))))
+        start = max(0, (minutes - round(60 * hours)) // 2)
+        return cropped(night, Span(start, min(minutes, start + round(60 * hours))))
 
     return change
+
+
+def first(hours: float) -> Callable[[Recording], Recording]:
+    return lambda night: cropped(night, Span(0, round(min(60 * hours, night.duration // 60))))
 
 
 def gappy(night: Recording) -> Recording:
@@ -204,7 +208,8 @@ def rows() -> Iterator[list[str]]:
     test = fetch_apnea_ecg(subset="test", download_if_missing=False)
     found = errors(cases_of("Apnea-ECG", test, fit_without("Apnea-ECG")))
     yield ["", "Apnea-ECG's `x` records", *row(found, "rhythm")]
-    for name, change in (("6 s in 33 removed", gappy), ("middle two hours", middle(2))):
+    parts = {"middle 2 hours": middle(2), **{f"first {n} hours": first(n) for n in (2, 4)}}
+    for name, change in ({"6 s in 33 removed": gappy} | parts).items():
         yield ["", f"All three, {name}", *row(errors(cases("rhythm"), change), "rhythm")]
     for method in ("oximetry", "rhythm-oximetry"):
         found = cases(method)
@@ -222,10 +227,8 @@ def scores() -> None:
     home, healthy = Path(os.environ["SKAPNEA_DATA"]), []
     for name, pattern in (("Chest strap (MMASH)", "mmash/*/RR.csv"), ("Holter", "nsrdb/*.hea")):
         results = [screen(read(path)) for path in sorted(home.glob(pattern))]
-        indices = [result.ahi for result in results]
-        said = findings([result.finding for result in results])
-        healthy.append([name, said, f"{np.median(indices):.1f}", f"{max(indices):.1f}"])
-    head = ["Nights", "Likely / inconclusive / unlikely", "Median index", "Highest"]
+        healthy.append([name, findings([result.finding for result in results])])
+    head = ["Nights", "Likely / inconclusive / unlikely"]
     table("Healthy people, uncropped", head, healthy)
 
 

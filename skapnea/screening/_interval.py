@@ -18,6 +18,9 @@ MARGINS_FILE, MARGINS_VERSION = Path(__file__).with_name("margins.json"), 1
 UNMEASURED = (0.0, math.inf)
 # The margins come from nights of about this length.
 WHOLE_NIGHT_HOURS = 7.0
+# A sleeper may lie awake for a night's first hours, and the margins alone then call moderate apnea
+# unlikely for one patient in nine. From this many hours on, that is rare.
+_HOURS_TO_RULE_OUT = 3.0
 
 
 @functools.cache
@@ -59,7 +62,8 @@ def index_interval(
         math.sqrt(sum(share * margins[name][side] for name, share in shares.items()) ** 2 + extra)
         for side in (0, 1)
     )
-    return max(0.0, math.sqrt(ahi) - below) ** 2, (math.sqrt(ahi) + above) ** 2
+    least = SEVERITY_FROM["moderate"] if hours < _HOURS_TO_RULE_OUT else 0.0
+    return max(0.0, math.sqrt(ahi) - below) ** 2, float(max((math.sqrt(ahi) + above) ** 2, least))
 
 
 def finding_of(low: float, high: float) -> str:

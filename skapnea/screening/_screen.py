@@ -14,7 +14,7 @@ from skapnea.core._recording import Recording, format_duration
 from skapnea.core._typing import FloatArray
 from skapnea.core.plumbing._parallel import one_blas_thread
 from skapnea.detectors._night import night_events
-from skapnea.detectors._sensors import BREATHING, HEART, heart_sources, trust_in
+from skapnea.detectors._sensors import BREATHING, HEART, heart_sources, saturation_of, trust_in
 from skapnea.detectors._time_in_bed import (
     LONGEST_NIGHT,
     Limit,
@@ -194,16 +194,17 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
         return UNMEASURED, [_wording.PULSES]
     scored = result.night.trust.scorable
     share = {r: float(trust_in(recording, r).scorable[scored].mean()) for r in result.channels}
-    shares, coarse = {result.method: 1.0}, False
+    shares, coarse, smooth = {result.method: 1.0}, False, False
     warnings = list(_wording.CAVEATS.get(result.method, ()))
     if "spo2" in share:
-        from skapnea.dsp.breathing._oximetry import FINE_PERIOD, reading_period
+        from skapnea.dsp.breathing._oximetry import FINE_PERIOD, is_smoothed_over, reading_period
 
         period = reading_period(recording.signals["spo2"].samples, recording.signals["spo2"].fs)
         if coarse := period > FINE_PERIOD:
             warnings.append(
                 f"SpO2 has a new reading only every {period:.0f} s, which blurs events."
             )
+        smooth = is_smoothed_over(saturation_of(recording))
     if result.method == "rhythm-oximetry":
         rhythm_alone = 1 - share.pop("spo2")
         shares = {"rhythm": rhythm_alone, "oximetry": 1 - max(share.values())}
@@ -212,6 +213,8 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
     low, high = index_interval(result.night.ahi, shares, hours, len(scored) / 60, coarse)
     if result.method == "breathing" and share.get("airflow", 0.0) < _ENOUGH_AIRFLOW:
         return (low, math.inf), [_wording.without_airflow(1 - share.get("airflow", 0.0))]
+    if smooth:
+        return (low, math.inf), [*warnings, _wording.SMOOTH_SPO2]
     return (low, high), warnings
 
 

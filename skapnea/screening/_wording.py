@@ -28,6 +28,10 @@ OWN_MODEL = (
     "and the finding is inconclusive."
 )
 PULSES = "The model learned from ECG beats; its accuracy on pulses from PPG is not measured."
+SMOOTH_SPO2 = (
+    "SpO2 moves too smoothly for an oximeter's own readings, as when a curve is drawn through a "
+    "few of them. That hides events, so the index may be too low, and its range has no upper end."
+)
 CAVEATS = {
     "oximetry": ("Oxygen saturation alone misses events that cause no fall in it.",),
     "breathing": (

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline, interp1d
 
 from skapnea import Recording, Signal, UnusableRecordingError, read, screen
+from skapnea.core._series import bridged
 from skapnea.datasets import load_hugcdn, simulate_nights
+from skapnea.dsp.breathing._oximetry import clean_saturation, is_smoothed_over
 from skapnea.screening._choice import METHODS
 from skapnea.screening._interval import index_interval
 
@@ -92,6 +95,29 @@ def test_a_watchs_sparse_spo2_gives_no_verdict(hugcdn, seconds, held):
     assert result.channels == ("beats",)
     assert math.isnan(result.desaturation_index)
     assert any("too coarse" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("curve", [interp1d, CubicSpline])
+def test_a_rounded_curve_through_sparse_spo2_does_not_reassure(hugcdn, curve):
+    kept = bridged(clean_saturation(hugcdn["D1"].signals["spo2"].samples, 1.0))[::60].round()
+    drawn = curve(60 * np.arange(len(kept)), kept)(np.arange(60 * len(kept) - 60)).round()
+    result = screen(Recording("n", {"spo2": Signal(drawn, 1)}))
+    assert result.ahi < 5
+    assert result.finding == "inconclusive"
+    assert any("too smoothly" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seconds", [1, 4, 12])
+def test_no_real_oximeter_is_taken_for_a_drawn_curve(hugcdn, seconds):
+    signals = (every(seconds, night).signals["spo2"] for night in hugcdn.values())
+    assert not any(is_smoothed_over(clean_saturation(s.samples, s.fs)) for s in signals)
+
+
+def test_a_patients_calm_first_hours_do_not_reassure(hugcdn):
+    night = Recording("n", hugcdn["D1"].signals)
+    early = screen(night, end=95 * 60)
+    assert early.ahi < 1
+    assert (early.finding, screen(night).finding) == ("inconclusive", "likely")
 
 
 def test_whole_percent_every_four_seconds_keeps_the_calls(hugcdn):

@@ -94,6 +94,21 @@ def reading_period(samples: FloatArray, fs: float) -> float:
     return float(period)
 
 
+def is_smoothed_over(saturation: FloatArray) -> bool:
+    """Tell whether a cleaned series never turns twice as quickly as scorable readings do.
+
+    A curve through sparse readings, once rounded, changes at any second and so escapes
+    :func:`reading_period`. But it cannot rise, fall and rise again in less than their period. On 42
+    real nights the quickest hundredth of such turns take 17 s at most.
+    """
+    known = np.flatnonzero(np.isfinite(saturation))
+    steps = np.diff(saturation[known])
+    moved = abs(steps) > 1e-6
+    times, turns = known[1:][moved], np.flatnonzero(np.diff(steps[moved] > 0))
+    lengths = times[turns[1:] + 1] - times[turns[:-1]]
+    return len(lengths) >= 20 and bool(np.quantile(lengths, 0.01) > 2 * COARSEST_PERIOD)
+
+
 def scorable_saturation(samples: FloatArray, fs: float) -> FloatArray:
     """Return :func:`clean_saturation`, or all NaN if the readings are too sparse to show events."""
     values = clean_saturation(samples, fs)
