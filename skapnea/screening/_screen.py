@@ -10,7 +10,7 @@ import numpy as np
 
 from skapnea.core._errors import unknown_choice
 from skapnea.core._events import SEVERITY_FROM, Events, severity
-from skapnea.core._recording import Recording, format_duration
+from skapnea.core._recording import BEATS, Recording, format_duration
 from skapnea.core._typing import FloatArray
 from skapnea.core.plumbing._parallel import one_blas_thread
 from skapnea.detectors._night import night_events
@@ -23,6 +23,8 @@ from skapnea.detectors._time_in_bed import (
     likely_night,
     span_between,
 )
+from skapnea.dsp.heart._sinus import is_processed
+from skapnea.preprocessing._beats import beats_of
 from skapnea.screening import _wording
 from skapnea.screening._choice import METHODS, OWN, Applied, apply_methods
 from skapnea.screening._interval import UNMEASURED, index_interval
@@ -194,7 +196,9 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
         return UNMEASURED, [_wording.PULSES]
     scored = result.night.trust.scorable
     share = {r: float(trust_in(recording, r).scorable[scored].mean()) for r in result.channels}
-    shares, coarse, smooth = {result.method: 1.0}, False, False
+    shares, coarse = {result.method: 1.0}, False
+    # Signs that events were wiped out of the data before it came here.
+    wiped = [_wording.PROCESSED_BEATS] * (BEATS in share and is_processed(beats_of(recording)))
     warnings = list(_wording.CAVEATS.get(result.method, ()))
     if "spo2" in share:
         from skapnea.dsp.breathing._oximetry import FINE_PERIOD, is_smoothed_over, reading_period
@@ -204,7 +208,7 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
             warnings.append(
                 f"SpO2 has a new reading only every {period:.0f} s, which blurs events."
             )
-        smooth = is_smoothed_over(saturation_of(recording))
+        wiped += [_wording.SMOOTH_SPO2] * is_smoothed_over(saturation_of(recording))
     if result.method == "rhythm-oximetry":
         rhythm_alone = 1 - share.pop("spo2")
         shares = {"rhythm": rhythm_alone, "oximetry": 1 - max(share.values())}
@@ -213,9 +217,7 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
     low, high = index_interval(result.night.ahi, shares, hours, len(scored) / 60, coarse)
     if result.method == "breathing" and share.get("airflow", 0.0) < _ENOUGH_AIRFLOW:
         return (low, math.inf), [_wording.without_airflow(1 - share.get("airflow", 0.0))]
-    if smooth:
-        return (low, math.inf), [*warnings, _wording.SMOOTH_SPO2]
-    return (low, high), warnings
+    return (low, math.inf if wiped else high), warnings + wiped
 
 
 def _placed(result: Screening, recording: Recording, span: Span) -> Screening:

@@ -32,6 +32,10 @@ SMOOTH_SPO2 = (
     "SpO2 moves too smoothly for an oximeter's own readings, as when a curve is drawn through a "
     "few of them. That hides events, so the index may be too low, and its range has no upper end."
 )
+PROCESSED_BEATS = (
+    "The intervals look averaged, interpolated or partly written twice, so the index may be too "
+    "low, and its range has no upper end. Export them unfiltered, with a row for each beat."
+)
 CAVEATS = {
     "oximetry": ("Oxygen saturation alone misses events that cause no fall in it.",),
     "breathing": (

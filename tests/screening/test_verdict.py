@@ -13,6 +13,7 @@ from skapnea import Recording, Signal, UnusableRecordingError, read, screen
 from skapnea.core._series import bridged
 from skapnea.datasets import load_hugcdn, simulate_nights
 from skapnea.dsp.breathing._oximetry import clean_saturation, is_smoothed_over
+from skapnea.dsp.heart._sinus import is_processed
 from skapnea.screening._choice import METHODS
 from skapnea.screening._interval import index_interval
 
@@ -111,6 +112,29 @@ def test_a_rounded_curve_through_sparse_spo2_does_not_reassure(hugcdn, curve):
 def test_no_real_oximeter_is_taken_for_a_drawn_curve(hugcdn, seconds):
     signals = (every(seconds, night).signals["spo2"] for night in hugcdn.values())
     assert not any(is_smoothed_over(clean_saturation(s.samples, s.fs)) for s in signals)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        lambda rr: np.convolve(rr, np.ones(60) / 60, "valid"),
+        lambda rr: np.interp(np.arange(0, 7200, 0.25), np.cumsum(rr), rr),
+        lambda rr: rr.repeat(np.random.default_rng(0).integers(1, 3, len(rr))),
+    ],
+    ids=["averaged", "interpolated", "partly twice"],
+)
+def test_processed_intervals_do_not_reassure(real_data, process):
+    intervals = np.diff(read(real_data("apnea-ecg") / "a05.qrs").beats)
+    result = screen(Recording("n", beats=np.cumsum(process(intervals).round(3))))
+    assert result.ahi_interval[1] == math.inf
+    assert any("a row for each beat" in warning for warning in result.warnings)
+
+
+def test_no_real_heart_is_taken_for_processed_intervals(hugcdn, real_data):
+    files = [*real_data("apnea-ecg").glob("[abc]*.qrs"), *real_data("nsrdb").glob("*.hea")]
+    assert len(files) > 40
+    nights = [*hugcdn.values(), *map(read, files)]
+    assert [night.name for night in nights if is_processed(night.beats)] == []
 
 
 def test_a_patients_calm_first_hours_do_not_reassure(hugcdn):

@@ -21,6 +21,11 @@ _LASTING_MINUTES = 5
 # steady breathing whose period fits into 20 beats, but it cannot also fit into 22. Both are even,
 # because a recorder's calibration wave gives two unequal intervals in turn.
 _FIXED_BEATS, _FIXED_SPREAD, _FIXED_FOR = (20, 22), 0.002, 300
+# Limits on how successive changes of interval correlate, on their size against the change over 30
+# beats, and on the repeats for each change of the least size. In the whole nights of six real
+# databases these reach 0.46, 0.19 and 0.72.
+_STEPS_ALIKE, _STEP_OF_DRIFT, _REPEATS = 0.62, 0.13, 1.5
+_DRIFT_BEATS, _PROCESSED_FROM = 30, 2000
 
 
 class Around:
@@ -96,6 +101,24 @@ def abnormal_rhythm(beats: FloatArray, n_minutes: int) -> BoolArray:
     noise = around.enough & (early + erratic * late > _NOISE_SHARE)
     fixed = np.all([_fixed(beats, n_minutes, count) for count in _FIXED_BEATS], axis=0)
     return np.array([erratic & ~noise, fixed & around.enough, noise])
+
+
+def is_processed(beats: FloatArray) -> bool:
+    """Tell whether a night's intervals were averaged, interpolated or partly written twice."""
+    intervals = possible_intervals(beats)[1].round(3)
+    steps = np.diff(intervals)
+    sizes = np.abs(steps[steps != 0])
+    if len(sizes) < _PROCESSED_FROM:
+        return False
+    # Clipped, so that a few missed beats do not decide.
+    tame = steps.clip(-(limit := np.quantile(sizes, 0.9)), limit)
+    far = np.abs(intervals[_DRIFT_BEATS:] - intervals[:-_DRIFT_BEATS]).clip(max=0.3).mean()
+    least = np.count_nonzero(sizes < np.quantile(sizes, 0.02) + 0.0015)
+    return bool(
+        tame[1:] @ tame[:-1] > _STEPS_ALIKE * (tame @ tame)
+        or np.abs(steps).clip(max=0.3).mean() < _STEP_OF_DRIFT * far
+        or len(steps) - len(sizes) > _REPEATS * least
+    )
 
 
 def _fixed(beats: FloatArray, n_minutes: int, count: int) -> BoolArray:
