@@ -87,7 +87,8 @@ def leaderboard(folder, *flags):
             raise subprocess.CalledProcessError(run.returncode, command)
     statuses = {}
     for row in json.loads(printed)["rows"]:
-        statuses.setdefault(row["pipeline"], set()).add(row["status"])
+        if row["status"] != "published":
+            statuses.setdefault(row["pipeline"], set()).add(row["status"])
     return statuses, time.perf_counter() - start, sum(used.values()), peak / 1e9
 
 
