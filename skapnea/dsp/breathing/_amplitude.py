@@ -8,7 +8,7 @@ from skapnea.dsp._series import running_quantile
 from skapnea.dsp.breathing._band import Trace, blocks, window_starts
 
 # In severe apnea only the few breaths between events show what breathing should look like.
-# Set by hand on Apnea-ECG's six nights with breathing.
+# Set by trial on Apnea-ECG's six nights with breathing.
 BREATHING_QUANTILE = 0.9
 
 

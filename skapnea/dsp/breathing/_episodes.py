@@ -9,7 +9,7 @@ from scipy.ndimage import grey_opening, maximum_filter1d
 from skapnea.core._typing import FloatArray
 
 # Of the surrounding deep breaths. The AASM's apnea is a fall of 90% from ordinary breaths; noise
-# and the heartbeat keep a sensor above that. Set by hand on Apnea-ECG's six nights with breathing.
+# and the heartbeat keep a sensor above that. Set by trial on Apnea-ECG's six nights with breathing.
 _ABSENT = 0.15
 # Seconds at each end of an event in which the amplitude's window still holds a breath.
 _BLUR = 2

@@ -15,7 +15,7 @@ _LOWEST, _HIGHEST = 50.5, 100.5
 _FASTEST = 8.0
 # Seconds. A healthy sleeper's reading stood still for twelve minutes in Apnea-ECG.
 _LONGEST_STILL = 1800
-# Seconds and points, set by eye on Apnea-ECG's six nights with SpO2, as are the next four.
+# Seconds and points, set by trial on Apnea-ECG's six nights with SpO2, as are the next four.
 _LONGEST_BRIDGE = 10
 _ROUGHNESS_SECONDS = 300
 _RECOVERY = 2.0

@@ -11,7 +11,7 @@ from skapnea.core._typing import BoolArray, FloatArray, IntArray
 from skapnea.dsp.breathing._amplitude import breathing_amplitude, relative, surrounding_level
 from skapnea.dsp.breathing._band import LONGEST_EVENT, Trace
 
-# All of these were set by hand, on Apnea-ECG's six nights with breathing and on simulated noise.
+# All of these were set by trial, on Apnea-ECG's six nights with breathing and on simulated noise.
 # Signs of breathing are judged over this many minutes, in spectra of this many seconds.
 _SPAN, _SEGMENT, _RATE = 3, 30, 2.0
 _FULL_SEGMENTS = 2 * _SPAN * 60 // _SEGMENT - 1

@@ -11,7 +11,7 @@ from skapnea.dsp.heart._pulses import pulse_slope
 from skapnea.dsp.heart._quality import Piece, beats_by_piece, rate_beats, typical
 from skapnea.dsp.heart._shapes import waveforms
 
-# These were set by hand, with BIDMC's ECGs in view.
+# These were set by trial, with BIDMC's ECGs in view.
 # A beat that comes before this share of the usual interval is taken to be ectopic.
 _PREMATURE = 0.85
 # In median absolute deviations. It is wide because the breaths that end an apnea are deep.

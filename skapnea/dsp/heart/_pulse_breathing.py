@@ -13,7 +13,7 @@ from skapnea.dsp.heart._quality import beats_by_piece, rate_beats, typical
 
 # Vessels and blood pressure swing slowly and widely, so amplitudes are weighted by a power of
 # frequency, and each carrier by a power of its regularity. `benchmarks.breathing_rate` chooses both
-# in folds of BIDMC. The other constants were set by hand and not searched.
+# in folds of BIDMC. The other constants were set by trial and not searched.
 TILT, TRUST = 0.5, 1.0
 # In hertz: the rate at which the carriers are combined, and the soft edges of their band.
 _RATE, _BAND = 4.0, (0.05, 0.6)

@@ -12,7 +12,7 @@ from skapnea.dsp._compiled import compiled
 from skapnea.dsp._series import Singles, running_quantile
 from skapnea.dsp.heart._filters import band_taps, bell, correlate, local_maxima
 
-# The constants of beat detection, here and in the modules beside it, were set by hand on
+# The constants of beat detection, here and in the modules beside it, were set by trial on
 # MIT-BIH Arrhythmia under the faults of `benchmarks.beats`, and on noise without a heart.
 # Ventricular beats live in the lowest band, as do T waves and electrode motion; muscle noise and
 # mains hum spoil the highest.

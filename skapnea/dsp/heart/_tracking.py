@@ -13,7 +13,7 @@ from skapnea.dsp.heart._filters import coarse_steps
 # A night is worked through in pieces, so that memory does not grow with its length.
 _PIECE_SECONDS, _MARGIN_SECONDS = 3600, 40
 # A stretch is a heartbeat if its clarity stays above the first and somewhere reaches the second.
-# Set by hand, as are the costs below, on MIT-BIH Arrhythmia and simulated noise.
+# Set by trial, as are the costs below, on MIT-BIH Arrhythmia and simulated noise.
 _CLARITY_TO_GO_ON, _CLARITY_TO_START = -0.06, 0.24
 _CLEAR_BEAT = 0.5
 # A longer interval, in seconds, is a pause or a stretch without signal.

@@ -16,7 +16,7 @@ from skapnea.dsp.transforms._sswt import Spectrum, Squeezer, pooled, ridge
 _PIECE_SECONDS = 2900
 # A ridge forgets where it started well within this many seconds.
 _RIDGE_MARGIN_SECONDS = 60
-# The next three were set by hand, with BIDMC's ECGs and simulated nights in view.
+# The next three were set by trial, with BIDMC's ECGs and simulated nights in view.
 # Octaves on each side of a ridge that count as part of it.
 _RIDGE_WIDTH = 0.125
 # Power is weighted by this power of frequency, so that drift does not outweigh shallow breaths.

@@ -22,7 +22,7 @@ _FILTERS = 16
 _NEGLIGIBLE = 1e-5
 # Columns that are squeezed at a time, so that the filters' outputs stay in the first cache.
 _BLOCK = 64
-# Of the strongest bin's power; set by hand, with BIDMC's ECGs in view.
+# Of the strongest bin's power; set by trial, with BIDMC's ECGs in view.
 _FLOOR = 0.03
 
 
