@@ -269,7 +269,8 @@ def _checked_beats(name: str, beats: ArrayLike) -> FloatArray:
             f"{name}: beat times go backwards at index {backwards[0] + 1}; sort them, "
             "or if they are intervals pass numpy.cumsum(intervals)."
         )
-    if len(times) > 10 and np.count_nonzero(intervals > 10) >= len(intervals) / 2:
+    # Counting first spares nearly every night the slower median.
+    if len(times) > 10 and np.mean(intervals > 10) >= 0.5 and np.median(intervals) > 10:
         raise ValueError(
             f"{name}: the beats are typically {np.median(intervals):g} apart, which is no "
             "heartbeat in seconds; divide sample numbers by fs, or milliseconds by 1000."

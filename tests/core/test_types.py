@@ -95,3 +95,8 @@ def test_window_statistics_equal_numpys_on_each_slice(seed):
         part = part[np.isfinite(part)]
         expected = [getattr(np, n)(part) if len(part) >= 5 else np.nan for n in names]
         np.testing.assert_allclose(row, expected)
+
+
+def test_beats_with_as_many_pauses_as_intervals_are_seconds():
+    beats = np.cumsum([0.0] + [1.0, 11.0] * 6)
+    np.testing.assert_array_equal(Recording("night", beats=beats).beats, beats)
