@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import skapnea
-from benchmarks._timing import Row, peak_megabytes, seconds
+from benchmarks._timing import Row, in_turns, peak_megabytes
 from skapnea.datasets import simulate_nights
 
 FS = 256
@@ -30,8 +30,7 @@ def _row(name, path, options):
         return skapnea.read(path, **options).signals["ecg"].samples
 
     size = read().nbytes / 1e6
-    turns = [(seconds(read, 1), seconds(lambda: pd.read_csv(path), 1)) for _ in range(9)]
-    ours, theirs = map(min, zip(*turns, strict=True))
+    ours, theirs = in_turns(read, lambda: pd.read_csv(path), repeats=9)
     memory = peak_megabytes(read) / size
     return Row(
         f"`read`, 8 h of {FS} Hz ECG as CSV: {name}",

@@ -198,7 +198,9 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
     share = {r: float(trust_in(recording, r).scorable[scored].mean()) for r in result.channels}
     shares, coarse = {result.method: 1.0}, False
     # Signs that events were wiped out of the data before it came here.
-    wiped = [_wording.PROCESSED_BEATS] * (BEATS in share and is_processed(beats_of(recording)))
+    wiped = []
+    if BEATS in share and is_processed(beats_of(recording)):
+        wiped.append(_wording.PROCESSED_BEATS)
     warnings = list(_wording.CAVEATS.get(result.method, ()))
     if "spo2" in share:
         from skapnea.dsp.breathing._oximetry import FINE_PERIOD, is_smoothed_over, reading_period
@@ -208,7 +210,8 @@ def _range(recording: Recording, result: Applied) -> tuple[tuple[float, float], 
             warnings.append(
                 f"SpO2 has a new reading only every {period:.0f} s, which blurs events."
             )
-        wiped += [_wording.SMOOTH_SPO2] * is_smoothed_over(saturation_of(recording))
+        if is_smoothed_over(saturation_of(recording)):
+            wiped.append(_wording.SMOOTH_SPO2)
     if result.method == "rhythm-oximetry":
         rhythm_alone = 1 - share.pop("spo2")
         shares = {"rhythm": rhythm_alone, "oximetry": 1 - max(share.values())}

@@ -195,9 +195,7 @@ def _echoes(series: Sequence[FloatArray]) -> FloatArray:
         sliding_window_view(padded, 2 * reach + size, axis=1)[:, ::size].transpose(2, 0, 1).copy()
     )
     pairs = ((rows[reach - lag // 2 :], rows[reach + (lag + 1) // 2 :]) for lag in lags)
-    return np.asarray(
-        np.array([np.einsum("ksb,ksb->b", a[:size], b[:size]) for a, b in pairs]) / size
-    )
+    return np.array([np.einsum("ksb,ksb->b", a[:size], b[:size]) / size for a, b in pairs])
 
 
 def _coupling(night: _Night) -> _Columns:
