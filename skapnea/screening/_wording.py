@@ -44,7 +44,7 @@ CAVEATS = {
     ),
 }
 _TOO_COARSE = "too coarse to show an event"
-# These only decide when to warn, and are set by judgement. Bursts of artefact pass for up to 13
+# These only decide when to warn, and are set by judgement. Bursts of artefact pass for up to 7
 # minutes of fibrillation in a night of Apnea-ECG.
 _SHORT_BELOW_MINUTES, _PATCHY_BELOW, _GAPPY_BELOW, _FIBRILLATION_FROM = 240, 0.8, 0.9, 15
 _SLOWEST_USUAL, _FASTEST_USUAL = 35, 120
